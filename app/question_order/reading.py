@@ -14,11 +14,12 @@ from app.question_order.files import (
     OrderDesign,
     QuestionOrder,
 )
-from app.study.consistency import check_questionnaires, check_rule
+from app.study.consistency import check_questionnaires
 from app.study.fields import Text
 from app.study.files import Reader
 from app.study.messages import ALWAYS_KNOWN
 from app.study.questionnaires import Questionnaires
+from app.study.rule_checks import check_rule
 from app.study.shorthand import written_out
 from app.study.study import Study
 from app.study.wording import check_placeholders

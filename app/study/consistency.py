@@ -1,19 +1,17 @@
 """Checks that span files: every name that is used is declared, and usable where it stands."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Sequence
 
 from app.study.arm_checks import check_arms
-from app.study.component_data import crossings
 from app.study.date_checks import check_dates_and_staff_forms
 from app.study.files import Reader
 from app.study.messages import ALWAYS_KNOWN
 from app.study.piped_wording import check_piping, pipeable, piped_names
 from app.study.protocol import Factor, Wave
-from app.study.questionnaires import BASELINE, Item, Questionnaires
-from app.study.rules import ARM, SIGNUP_CODE, Rule, Value, key_of
+from app.study.questionnaires import BASELINE, Questionnaires
+from app.study.rule_checks import can_be_met, check_rule, check_tailoring_rule, not_in_wave, wave_keys
+from app.study.rules import key_of
 from app.study.safety import FILE as SAFETY
 from app.study.safety import can_hold
 from app.study.scores import Score
@@ -71,13 +69,6 @@ def _known_from(forms: Questionnaires, *asked: str) -> set[str]:
     return known
 
 
-def _wave_keys(study: Study) -> set[str]:
-    """All that can be named together with a wave."""
-    forms = study.questionnaires
-    waves = forms.forms.keys() & study.answered_once
-    return {key_of(name, w) for w in waves for name in forms.with_their_scores(forms.items_of(w), w)}
-
-
 def _known_before(study: Study, form: str) -> set[str]:
     """What other forms may have supplied when this one is opened."""
     if form == BASELINE or form not in study.questionnaires.forms:  # the latter is the question-order study's
@@ -88,24 +79,6 @@ def _known_before(study: Study, form: str) -> set[str]:
     later = timed[timed.index(form) :] if form in timed else [form] if form in waves else []
     others = (other for other in forms.forms if other not in later)
     return {name for other in others for name in forms.with_their_scores(forms.items_of(other), other)}
-
-
-def check_rule_on_facts(study: Study, rule: Rule, reader: Reader, file: str, place: str) -> None:
-    """For a rule that reads `facts_about`."""
-    forms = study.questionnaires
-    check_rule(forms, rule, {*forms.items, *forms.scores, *_wave_keys(study)}, reader, file, place, study)
-
-
-def check_tailoring_rule(
-    study: Study, rule: Rule | None, reader: Reader, file: str, place: str, component: str | None = None
-) -> None:
-    """For a rule that `Relevance` reads. Of the components' data it may name only that of its own."""
-    if rule is None:
-        return
-    before = len(reader.problems)
-    check_rule_on_facts(study, rule, reader, file, place)
-    for cause in crossings(study, rule, component) if len(reader.problems) == before else ():
-        reader.complain(file, place, cause)
 
 
 def _check_pieces(study: Study, factor: Factor, reader: Reader) -> None:
@@ -136,7 +109,7 @@ def check_questionnaires(forms: Questionnaires, reader: Reader, file: str, study
                 check_fillable(reader, file, place, rest)
     for form in forms.forms:
         _check_form(forms, form, study.person_names, reader, file)
-    known, elsewhere = set(forms.items), _wave_keys(study)
+    known, elsewhere = set(forms.items), wave_keys(study)
     for name, score in forms.scores.items():
         usable = known | {key_of(part, w) for w, part in score.references if part in known} & elsewhere
         _check_score(forms, name, score, usable, reader, file)
@@ -219,71 +192,11 @@ def _check_score(
         if part.name not in known:
             reader.complain(file, place, f"{part.name!r} is not an item or an earlier score")
         elif part.key not in known:
-            reader.complain(file, place, _not_in_wave(part.name, part.wave))
+            reader.complain(file, place, not_in_wave(part.name, part.wave))
         elif item and not item.is_numeric:
             reader.complain(file, place, f"{part.name} is not a number")
         elif part.values and len(part.values) != (count := len(item.codes) if item else 0):
             reader.complain(file, place, f"{part.name} has {count} codes but {len(part.values)} values")
-
-
-def check_rule(
-    forms: Questionnaires,
-    rule: Rule,
-    known: set[str],
-    reader: Reader,
-    file: str,
-    place: str,
-    study: Study | None = None,
-) -> None:
-    """With the study, the rule may also name the arm, a component and the sign-up code."""
-    for name, comparison in rule.comparisons():
-        item = forms.items.get(name)
-        if study and comparison.key in study.person_names:
-            if cause := _misfit_for_person(study, name, comparison):
-                reader.complain(file, place, cause)
-        elif comparison.wave and comparison.key not in known:
-            reader.complain(file, place, _not_in_wave(name, comparison.wave))
-        elif comparison.key not in known:
-            reader.complain(file, place, f"{name!r} is not an item or a score that is known by then")
-        elif cause := _misfit(name, comparison, item):
-            reader.complain(file, place, cause)
-
-
-def _not_in_wave(name: str, wave: str | None) -> str:
-    return f"{wave!r} is not a wave or a staff form that gives {name} by then"
-
-
-def _misfit_for_person(study: Study, name: str, comparison: Rule) -> str | None:
-    arms = [study.design.arm(number).id for number in study.design.arms]
-    choices: dict[str, Sequence[Value]] = {ARM: arms, SIGNUP_CODE: study.protocol.enrolment.codes}
-    values = choices.get(name, (0, 1))
-    if comparison.orders or comparison.includes is not None or not {*comparison.values} <= {*values}:
-        return f"compare {name} by equals or one_of with {', '.join(map(str, values))}"
-    return None
-
-
-def _misfit(name: str, comparison: Rule, item: Item | None) -> str | None:
-    """Why the comparison does not suit the item, or the score if there is no item."""
-    if item and not item.item_type.is_asked:
-        return f"{name} is descriptive text, which has no answer"
-    is_date, takes_several = bool(item and item.type == "date"), bool(item and item.item_type.takes_several)
-    if takes_several and (comparison.values or comparison.orders):
-        return f"{name} takes several answers; compare it with includes"
-    if comparison.includes is not None and not takes_several:
-        return f"includes is for checkboxes; compare {name} with equals or one_of"
-    if item and comparison.orders and not (item.is_numeric or is_date):
-        return f"{name} is not a number; compare it with equals"
-    if any(isinstance(limit, str) != is_date for limit in comparison.limits.values()) or (
-        is_date and not all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) for value in comparison.values)
-    ):
-        return f"compare {name} with {'a date such as 2025-03-04' if is_date else 'a number'}"
-    if item and item.codes:
-        wrong = [value for value in comparison.values if value not in item.codes]
-        if comparison.includes is not None and str(comparison.includes) not in map(str, item.codes):
-            wrong.append(comparison.includes)
-        if wrong:
-            return f"{wrong[0]!r} is not a code of {name}"
-    return None
 
 
 def _check_wave(study: Study, wave: Wave, reader: Reader) -> None:
@@ -318,7 +231,7 @@ def _check_safety(study: Study, reader: Reader) -> None:
         check_placeholders(reader, SAFETY, place, text, ALWAYS_KNOWN)
         check_media(reader, SAFETY, place, text)
     in_use = forms.forms.keys() & {*study.answered_once, *study.design.components}
-    elsewhere = _wave_keys(study)
+    elsewhere = wave_keys(study)
     known = [_known_from(forms, BASELINE, form) | elsewhere for form in in_use]
     for rule in study.safety.rules:
         place, before = f"rules[{rule.id}].when", len(reader.problems)
@@ -329,26 +242,8 @@ def _check_safety(study: Study, reader: Reader) -> None:
         if not any(can_hold(rule.when, names) for names in known):
             reader.complain(SAFETY, place, "can never hold: no one form, with the baseline, asks all of it")
         for name, comparison in rule.when.comparisons():
-            if not _can_be_met(name, comparison, forms.items.get(name)):
+            if not can_be_met(name, comparison, forms.items.get(name)):
                 reader.complain(SAFETY, place, f"no value that {name} can take meets {comparison}")
-
-
-def _can_be_met(name: str, comparison: Rule, item: Item | None) -> bool:
-    values: Sequence[Value]
-    if comparison.answered is not None:
-        return True
-    if item and item.codes:
-        values = item.codes
-    elif item and not item.is_numeric:
-        return True
-    else:
-        limits = (*comparison.values, *comparison.limits.values())
-        near = [
-            limit + step for limit in limits if isinstance(limit, int | float) for step in (-1e-6, 0, 1e-6)
-        ]
-        low, high = item.limits if item else (-math.inf, math.inf)
-        values = [min(max(value, low), high) for value in near]
-    return any(comparison.holds({comparison.key: value}) for value in values)
 
 
 def _check_plan(study: Study, reader: Reader) -> None:

@@ -12,11 +12,11 @@ from app.intervention.programme.overview import options_of
 from app.intervention.programme.texts import Programme, ProgrammeText
 from app.intervention.programme.timetable import Timetable
 from app.intervention.programme.two_way_content import used_as_replies
-from app.study.consistency import check_rule_on_facts
 from app.study.fields import Span, Text
 from app.study.files import Reader
 from app.study.messages import ALWAYS_KNOWN
 from app.study.protocol import Factor, Protocol
+from app.study.rule_checks import check_rule_on_facts
 from app.study.study import Study
 from app.study.templates import placeholders
 from app.study.toolbox import texts_file

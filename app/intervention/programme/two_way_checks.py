@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from app.intervention.programme.texts import Programme, ProgrammeText
 from app.messaging.choice_replies import spellings_of
 from app.messaging.phrases import WORD, core_text, fold, is_blank, pattern, without
-from app.study.consistency import check_rule_on_facts
 from app.study.files import Reader
 from app.study.messages import ALWAYS_KNOWN
+from app.study.rule_checks import check_rule_on_facts
 from app.study.toolbox import texts_file
 from app.study.wording import check_placeholders
 

@@ -4,11 +4,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from app.study.consistency import check_rule
 from app.study.content import Content, Piece
 from app.study.fields import Frozen, Text, refuse_repeats
 from app.study.files import Reader
 from app.study.protocol import Factor
+from app.study.rule_checks import check_rule
 from app.study.rules import Rule
 from app.study.study import Study
 from app.study.toolbox import content_file

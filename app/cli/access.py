@@ -1,5 +1,6 @@
 """Commands for staff accounts, API tokens and the audit trail."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from app.access import accounts, audit, audit_review, tokens
 from app.access.roles import Role
 from app.cli.context import access_service
+from app.errors import Invalid
 
 token_commands = typer.Typer(help="Create and revoke API tokens.", no_args_is_help=True)
 user_commands = typer.Typer(help="Add, reset and disable staff accounts.", no_args_is_help=True)
@@ -52,8 +54,11 @@ def verify_audit(
     ] = None,
 ) -> None:
     """Check that no entry has been changed or removed."""
+    # A hash that was copied in part must not pass for a broken trail.
+    if includes is not None and not re.fullmatch("[0-9a-f]{64}", includes := includes.strip().lower()):
+        raise Invalid({"--includes": "give the whole hash, which is 64 characters of 0-9 and a-f"})
     with access_service() as service, service.read(snapshot=True) as tx:
-        verdict = audit_review.verify(tx, includes=includes and includes.strip().lower())
+        verdict = audit_review.verify(tx, includes=includes)
     if verdict.fault:
         typer.echo(f"The audit trail is broken: {verdict.fault}.", err=True)
         raise typer.Exit(1)

@@ -31,6 +31,8 @@ from app.simulation.scenario import load_scenario
 from app.web.application import create_app
 from app.web.rehearsal.demo import DemoAccess
 
+_WORK_SECONDS = 3
+
 
 def demo(
     port: Port = 8000,
@@ -59,26 +61,31 @@ def demo(
             schema.migrate(settings, database)
         service = start_service(settings)
         with closing(service.database):
-            app = create_app(service, prepare_demo(service))
+            access = prepare_demo(service)
+            assert access.cohort
+            app = create_app(service, access)
             ending = threading.Event()
             looks = take_in_background(service, ending)
-            pulse = threading.Thread(target=_send_heartbeats, args=(service, ending), daemon=True)
-            pulse.start()
+            worker = threading.Thread(target=work, args=(service, access.cohort, ending), daemon=True)
+            worker.start()
             try:
                 typer.echo(f"The demo is at {address}/demo. Ctrl-C ends it and removes its data.")
                 run_server(app, "127.0.0.1", port)
             finally:
                 ending.set()
                 looks.join()
-                pulse.join()
+                worker.join()
 
 
-def _send_heartbeats(service: Service, ending: threading.Event) -> None:
-    """The demo does a worker's jobs at each click, so heartbeats prevent an alert that no worker runs."""
-    while not ending.is_set():
-        with suppress(OperationalError), service.write() as tx:  # a long move of the clock holds the database
-            heartbeats.record_heartbeat(tx, "demo", [])
-        ending.wait(heartbeats.HEARTBEAT_SECONDS)
+def work(service: Service, cohort: Demo, ending: threading.Event) -> None:
+    """Stands in for a worker, so that staff's texts leave and no alert says that none runs."""
+    while True:
+        with suppress(OperationalError):  # a long move of the clock holds the database
+            with service.write() as tx:
+                heartbeats.record_heartbeat(tx, "demo", [])
+            cohort.move_to()
+        if ending.wait(_WORK_SECONDS):
+            return
 
 
 def prepare_demo(service: Service) -> DemoAccess:

@@ -91,11 +91,9 @@ def check(
         if warnings
         else f"is ready for {settings.mode} mode"
     )
-    follow_ups = "1 follow-up" if len(protocol.waves) == 1 else f"{len(protocol.waves)} follow-ups"
-    typer.echo(
-        f"{protocol.name} {verdict}: {study.design.summary}, "
-        f"{follow_ups}, {len(study.questionnaires.items)} items."
-    )
+    counts = {"follow-up": len(protocol.waves), "item": len(study.questionnaires.items)}
+    sizes = ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
+    typer.echo(f"{protocol.name} {verdict}: {study.design.summary}, {sizes}.")
     for heading, found in (
         ("Warnings:", warnings),
         ("Before the launch, consider:", list(launch_check.advice(settings, study)) if is_for_real else []),

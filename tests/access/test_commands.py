@@ -50,6 +50,8 @@ def test_audit_verify_fails_on_a_broken_chain(trial, run):
     trial.enrol()
     last_hash = run("audit", "verify").stdout.split()[-1]
     assert run("audit", "verify", "--includes", last_hash).exit_code == 0
+    for copied_badly in (last_hash[:-1], ""):
+        assert "give the whole hash" in str(run("audit", "verify", "--includes", copied_badly).exception)
     with trial.service.write() as tx:
         tx.db.execute(sa.update(AuditEntry).filter_by(number=1).values(action="nothing"))
     broken = run("audit", "verify")

@@ -1,15 +1,19 @@
+import threading
 from datetime import timedelta
 
 import pytest
 from starlette.testclient import TestClient
 
 from app.access.roles import Actor, Role
-from app.cli.demo import prepare_demo
+from app.cli.demo import prepare_demo, work
+from app.coordination import staff_texts
 from app.inbox import conversations
 from app.operations.daily_work import waiting_for
+from app.participants.people import lock_person
 from app.questionnaires.models import Response
 from app.randomisation.blocks import Allocation
 from app.reports import looks
+from app.simulation import simulated_phone
 from app.web.application import create_app
 from tests.support.simulated import sleep_study
 from tests.support.trial import Page
@@ -44,6 +48,13 @@ def test_a_demo_begun_on_a_saturday_night_opens_on_a_cohort_that_carries_on(make
     assert trial.rows(Allocation, subject_id=visitor.id)[0].arm == 1
     page = Page(client, client.get("/demo"))
     assert "New ones are randomised" in page.text
+
+    with trial.service.write() as tx:
+        staff_texts.send(tx, Actor("coordinator", Role.COORDINATOR), lock_person(tx, visitor.id), "Hello")
+    (ended := threading.Event()).set()
+    work(trial.service, showcase.cohort, ended)
+    with trial.service.read() as tx:
+        assert simulated_phone.thread(tx, visitor.phone)[-1].body == "Hello"
 
     for role in Role:
         assert showcase.passwords[role] in page.text

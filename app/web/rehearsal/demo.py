@@ -68,7 +68,7 @@ def _back_to(phone: str) -> Response:
 def show(request: Request, service: TheService, phone: str = "") -> Response:
     phone, showcase = _number(service, phone), request.app.state.showcase
     _move(request)
-    link = re.compile(re.escape(service.settings.public_url) + rf"({LINK_PREFIX_PATTERN}\w+(?:/\w+)?)")
+    link = re.compile(re.escape(service.settings.public_url) + rf"({LINK_PREFIX_PATTERN}\S*\w)")
     with service.read() as tx:
         person, factors = find_by_phone(tx, phone), tx.study.protocol.factors
         programmes = [programme_of(tx.study, each.id) for each in factors if each.tool == "programme"]

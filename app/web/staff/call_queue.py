@@ -89,6 +89,11 @@ def reserve_list(request: Request, service: TheService, actor: Caller) -> Respon
 @router.get("/list")
 def show_list(request: Request, service: TheService, actor: Caller) -> Response:
     with service.read() as tx:
+        held = [
+            (call, person)
+            for call, person in call_queue.held_calls(tx, actor)
+            if not call_rules.why_not_ring(tx, actor, call, person)
+        ]
         rows = [
             {
                 "call": call,
@@ -104,10 +109,10 @@ def show_list(request: Request, service: TheService, actor: Caller) -> Response:
                 else [],
                 "brief": brief_for(tx, call),
             }
-            for call, person in call_queue.held_calls(tx, actor)
-            if not call_rules.why_not_ring(tx, actor, call, person)
+            for call, person in held
         ]
-        return page(request, "call_list", words=WORDS, rows=rows, now=tx.now)
+        languages = sorted({tx.study.language(person.language) for _, person in held})
+        return page(request, "call_list", words=WORDS, rows=rows, languages=languages, now=tx.now)
 
 
 @router.post("/put-back")

@@ -25,6 +25,7 @@ router = staff_router("/calls/{call_id}")
 _ANSWER = "answers."  # before an item's name, which a study may spell like one of our own fields
 _STOP = "stop"  # declined, and wants no contact of any kind
 _ESCALATED = "The coordinators have this as urgent."
+_NO_ANSWERS = "no answer is filled in. If they will give none, press Declined. Earlier answers are kept."
 _SAVED = {
     _STOP: "Saved: no more texts or calls to that person.",
     CallResult.DECEASED: "Saved: all contact has ended, and the coordinators are told.",
@@ -127,8 +128,12 @@ def _record(tx: Tx, actor: Actor, call_id: str, posted: Mapping[str, str]) -> st
     if calls.is_already_recorded(tx, actor, call, result, posted.get("attempts", "")):
         return "That was saved already: a second press changed nothing."
     may_answer = call_rules.obstacle(tx, actor, call, person, has_answers=True) is None
-    if result is CallResult.COMPLETED and may_answer and not posted.get("with_gaps"):
-        calls.refuse_missing_answers(tx, call, _answers(posted))
+    has_answers = any(value.strip() for value in _answers(posted).values())
+    if result is CallResult.COMPLETED and may_answer:
+        if not (has_answers or call.is_check_in or call_rules.why_closed(call, person)):
+            raise Invalid({"result": _NO_ANSWERS})
+        if not posted.get("with_gaps"):
+            calls.refuse_missing_answers(tx, call, _answers(posted))
     at = _call_back_time(tx, posted) if result is CallResult.CALL_BACK else None
     calls.record_attempt(
         tx,
@@ -142,6 +147,8 @@ def _record(tx: Tx, actor: Actor, call_id: str, posted: Mapping[str, str]) -> st
     )
     when = f" on {tx.study.calendar.local(at):%a %d %b at %H:%M}" if at else ""
     saved = _SAVED.get(chosen, f"Saved: {RESULTS[result].lower()}{when}.")
+    if has_answers and result is not CallResult.COMPLETED:
+        saved += " The answers so far are kept."
     if call.is_check_in and result is CallResult.COMPLETED:
         return "Saved: you spoke to them."
     if not posted.get("send_link") or chosen in _SAVED:

@@ -60,4 +60,4 @@ def form_page(
 def require_typed(posted: Fields, word: str, *, field: str = "confirm") -> None:
     """Requires a typed confirmation, for an action that cannot be undone."""
     if posted.get(field, "").strip().casefold() != word.casefold():
-        raise Invalid({field: f"Type {word} to confirm."})
+        raise Invalid({field: f"Type “{word}” to confirm."})

@@ -1,5 +1,6 @@
 import pytest
 
+from app.coordination import data_lock
 from app.followup.models import CallAttempt
 from app.messaging.models import InboundText
 from app.study.loader import load_study
@@ -159,9 +160,12 @@ def test_the_link_can_be_texted(trial, screen, person):
 
 
 def test_the_printable_list_holds_its_calls_until_they_are_put_back(trial, caller, person):
-    assert "070-174 06 05" in caller.post("/staff/calls/list").text
+    printed = caller.post("/staff/calls/list")
+    assert "070-174 06 05" in printed.text
+    (help_lines,) = printed.html.select(".help-lines")
+    assert "90101" in help_lines.text and not help_lines.find_parent("details")
     assert trial.calls() == []
-    caller.post("/staff/calls/put-back")
+    printed.submit(button="main button.secondary")
     assert len(trial.calls()) == 1
 
 
@@ -176,6 +180,15 @@ def test_after_a_dropped_line_the_caller_keeps_the_call(trial, screen, person):
     assert (again.path, asked(again)) == (screen.path, list(PRIMARY)[1:])
     assert again.html.select_one(f'a[href="tel:{person.phone}"]') and "Do not ring" not in again.text
     assert claim_next(trial, "caller2") is None
+
+
+def test_a_caller_who_gets_no_more_answers_is_told_what_to_press(screen, person):
+    again = press(screen, "dropped", {"answers.drinks_week": "5"})
+    assert "The answers so far are kept" in again.text
+    refused = press(again, "completed")
+    assert refused.status == 422 and "press Declined" in refused.text
+    assert "Saved: declined" in press(refused, "declined").text
+    assert person.outcome("month2")["drinks_week"] == 5
 
 
 def test_a_result_pressed_by_mistake_is_opened_again_from_the_queue(caller, screen, person):
@@ -212,6 +225,15 @@ def test_a_call_can_be_escalated_after_it_was_saved(trial, caller, screen):
     press(screen, "completed", ANSWERS)
     page = caller.post(screen.path, {"escalate": "yes", "concern": "Grät"})
     assert "have this as urgent" in page.text and page.html.select_one("button[name=escalate]")
+    assert urgent(trial) == ["Grät"]
+
+
+def test_a_call_can_be_escalated_while_the_data_are_frozen(trial, caller, screen):
+    press(screen, "busy")
+    with trial.service.write() as tx:
+        data_lock.freeze(tx, by="statistician")
+    page = caller.get(caller.get("/staff/calls").html.find("a", string="Open again")["href"])
+    page.submit({"concern": "Grät"}, button="button[name=escalate]")
     assert urgent(trial) == ["Grät"]
 
 

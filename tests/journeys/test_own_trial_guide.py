@@ -52,5 +52,7 @@ def visit_demo(folder, arguments):
         demo = Page(client, client.get("/demo")).submit(button=".compose button")
         demo.follow("#thread a").submit().answer({"portions": 2})
         demo = Page(client, client.get(demo.response.url))
+        if demo.html.select_one("#now").text[-5:] < "10:00" and "Your tips" not in demo.text:
+            demo = demo.submit(button="button[value=text]")  # the demo starts at the real time of day
         assert "Your tips start today!" in demo.text
         assert "Frozen peas" in demo.submit(button="button[value=text]").text

@@ -158,17 +158,17 @@ def _why_not_randomised(tx: Tx, group: Any) -> str:
     return _why_left(tx, group) or "Baseline not completed"
 
 
-def _outcome(tx: Tx, wave: str) -> sa.ScalarSelect[Any]:
-    """What became of a person's wave. It is null if the wave was not planned for them."""
-    until = counted_until(tx)
-    has_baseline = sa.exists().where(
-        Response.subject_id == FollowUp.participant_id, Response.form == BASELINE
-    )
+def _outcomes(tx: Tx, waves: list[str]) -> sa.Select[*tuple[Any, ...]]:
+    """A row for each person, with what became of each wave. That is null if it was not planned for them.
+
+    It has joins and no subquery, because PostgreSQL would run a subquery once for each person and wave.
+    """
+    until, is_erased = counted_until(tx), Participant.erased_at.is_not(None)
     outcome = sa.case(
         (FollowUp.primary_at.is_not(None), _RESPONDED),
         (sa.or_(*((at < FollowUp.closes_at) & (at <= until) for at in EXIT_TIMES)), _LEFT),
         (FollowUp.opens_at > until, "Not due before the data lock" if tx.is_locked else "Not yet due"),
-        (Participant.erased_at.is_not(None) & ~has_baseline, "Lost: answers erased"),
+        (is_erased & Response.subject_id.is_(None), "Lost: answers erased"),
         (FollowUp.closes_at > until, "Lost: open at the data lock" if tx.is_locked else "Still awaited"),
         (Call.status == CallStatus.DECLINED, "Lost: declined when called"),
         (Call.status == CallStatus.WRONG_NUMBER, "Lost: wrong number"),
@@ -176,13 +176,14 @@ def _outcome(tx: Tx, wave: str) -> sa.ScalarSelect[Any]:
         (FollowUp.first_answer_at.is_not(None), "Lost: answered only in part"),
         else_="Lost: no response",
     )
+    is_baseline = (Response.subject_id == Participant.id) & (Response.form == BASELINE)
     return (
-        sa.select(outcome)
-        .select_from(FollowUp)
+        sa.select(*(sa.func.max(outcome).filter(FollowUp.wave == wave).label(None) for wave in waves))
+        .select_from(Participant)
+        .outerjoin(Response, is_erased & is_baseline)
+        .outerjoin(FollowUp, FollowUp.participant_id == Participant.id)
         .outerjoin(Call, (Call.participant_id == FollowUp.participant_id) & (Call.wave == FollowUp.wave))
-        .where(FollowUp.participant_id == Participant.id, FollowUp.wave == wave)
-        .correlate(Participant)
-        .scalar_subquery()
+        .group_by(Participant.id)
     )
 
 
@@ -195,13 +196,13 @@ def _waves_reached(outcomes: list[str | None]) -> int:
 def _arm(tx: Tx, title: str, among: sa.ColumnElement[bool]) -> list[Step]:
     # An amendment may have added an early wave at the end of the list.
     waves = sorted(tx.study.protocol.waves, key=lambda wave: wave.after.months * 30.44 + wave.after.days)
-    columns = [_outcome(tx, wave.id).label(f"wave_{n}") for n, wave in enumerate(waves)]
+    people = _outcomes(tx, [wave.id for wave in waves]).where(among)
     stopped = Participant.stopped_at.is_not(None).label("stopped")
     at_wave: list[Counter[str]] = [Counter({_RESPONDED: 0}) for _ in waves]
     left_after: list[Counter[str]] = [Counter() for _ in range(len(waves) + 1)]  # so many waves
     staying: Counter[str] = Counter()
     allocated = 0
-    for group in _groups(tx, sa.select(*columns, stopped, *_EXIT).select_from(Participant).where(among)):
+    for group in _groups(tx, people.add_columns(stopped, *_EXIT)):
         outcomes = list(group[: len(waves)])
         reached = 0 if group.exit_reason in NOT_REAL else _waves_reached(outcomes)
         for counts, outcome in zip(at_wave, outcomes[:reached], strict=False):

@@ -65,4 +65,4 @@ def whole_analysis(
         table = data_frame(tx, actor, VISITORS.name)
         earlier = looks.results_before(tx, len(table) + 1, series=QUESTION_ORDER)
     result = final(setting_of(service.study), table, seed=seed, progress=progress)
-    return result, order_report(result, earlier)
+    return result, order_report(result, earlier, service.settings.is_rehearsal)

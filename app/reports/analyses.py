@@ -68,7 +68,7 @@ class _Method(NamedTuple):
     input_until: Callable[[Tx, datetime], inputs.Input]
     look_at: Callable[[inputs.Input, int, Progress | None], Json]
     exhibits: Callable[[Json], Json]
-    report: Callable[[Json, Sequence[Json]], str]
+    report: Callable[[Json, Sequence[Json], bool], str]
 
 
 def _method(series: Series) -> _Method:
@@ -89,7 +89,10 @@ def take(service: Service, completers: int, series: Series = TRIAL) -> None:
             earlier = looks.results_before(tx, completers, series=series)
             departures = _departures(tx, series)
         result = method.look_at(given, seed, None) | departures
-        exhibits, report = method.exhibits(result), method.report(result, earlier)
+        exhibits, report = (
+            method.exhibits(result),
+            method.report(result, earlier, service.settings.is_rehearsal),
+        )
         with service.write() as tx:
             look = looks.locked(tx, completers, series)
             if look.finished_at is None:
@@ -138,7 +141,7 @@ def look_now(service: Service, seed: int, progress: Progress | None = None) -> t
         earlier = looks.results_before(tx, looks.count_completers(tx))
         departures = _departures(tx)
     result = _look_at(given, seed, progress) | departures
-    return result, interim_report(result, earlier)
+    return result, interim_report(result, earlier, service.settings.is_rehearsal)
 
 
 def repeat(
@@ -156,7 +159,7 @@ def repeat(
     if _DEPARTURES in stored:
         result[_DEPARTURES] = stored[_DEPARTURES]
     is_same = all(result[part] == stored[part] for part in ("fingerprint", "verdicts"))
-    return result, _method(series).report(result, earlier), is_same
+    return result, _method(series).report(result, earlier, service.settings.is_rehearsal), is_same
 
 
 def closed_html(gathered: Json, progress: Progress | None = None) -> str:

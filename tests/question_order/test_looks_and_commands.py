@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
+from app.analysis.report.document import REHEARSAL
 from app.cli.main import cli
 from app.errors import Forbidden, Invalid
 from app.question_order.series import QUESTION_ORDER
@@ -113,7 +114,8 @@ def test_the_same_seed_gives_the_same_visitors(make_trial):
 
 def test_with_nobody_yet_the_report_says_why_there_is_no_estimate(trial, tmp_path):
     assert run(trial, "analyse", "question-order", "--out", tmp_path).exit_code == 0
-    assert "too few people" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "too few people" in report and REHEARSAL in report
 
 
 def test_the_simulator_refuses_a_live_trial_and_an_impossible_effect(trial):

@@ -9,6 +9,8 @@ import pytest
 import sqlalchemy as sa
 
 from app.analysis.plan import Interim
+from app.analysis.report.document import REHEARSAL
+from app.analysis.report.interim import interim_report
 from app.participants import exits
 from app.participants.models import ExitReason
 from app.participants.people import lock_person
@@ -67,8 +69,10 @@ def test_a_look_repeats_after_the_data_have_changed_and_keeps_nothing_personal(l
         stored, kept = first.result, json.dumps(inputs.unpacked(second.packed_input))
         assert 40 <= stored["completers"] < second.result["completers"]
         tx.db.execute(sa.update(Answer).filter_by(item="sleep_hours").values(value="9"))
-    result, _, is_same = analyses.repeat(looked_at.service, 40)
+    result, report, is_same = analyses.repeat(looked_at.service, 40)
     assert is_same
+    assert REHEARSAL in report and REHEARSAL in first.report
+    assert REHEARSAL not in interim_report(result)
     assert json.loads(json.dumps(result)) == stored
     assert not any(row["participant_id"] in kept for row in looked_at.export("participants"))
     assert not re.search(r"made-up|202\d-\d\d|\+358", kept)

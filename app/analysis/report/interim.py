@@ -21,12 +21,14 @@ from app.analysis.report.formatting import (
 )
 
 
-def interim_report(look: Json, earlier: Sequence[Json] = ()) -> str:
+def interim_report(look: Json, earlier: Sequence[Json] = (), is_rehearsal: bool = False) -> str:
     """Returns the report as HTML. `earlier` holds the looks before this one, oldest first."""
     names = Names(look)
     completed = f"{look['completers']:,} have completed {names(names.plan.look_wave).lower()}"
     report = Report(
-        f"{names.plan.title}: interim look", f"Unblinded. {look['randomised']:,} randomised; {completed}."
+        f"{names.plan.title}: interim look",
+        f"Unblinded. {look['randomised']:,} randomised; {completed}.",
+        is_rehearsal=is_rehearsal,
     )
     report.section("Verdicts")
     report.facts({name.capitalize(): count for name, count in look["counts"].items()})

@@ -19,13 +19,14 @@ from app.question_order.analysis.report_cells import SCALES, cell, p_value, term
 _TONES: dict[str, Tone] = {"effect": "bad", "futility": "neutral"}
 
 
-def order_report(result: Json, earlier: Sequence[Json] = ()) -> str:
+def order_report(result: Json, earlier: Sequence[Json] = (), is_rehearsal: bool = False) -> str:
     """`earlier` are the looks before this result, oldest first."""
     setting, is_whole = Setting.model_validate(result["setting"]), "imputed" in result
     report = Report(
         f"{setting.plan.title}: {'analysis' if is_whole else 'interim look'}",
         f"Unblinded. {result['randomised']:,} randomised; {result['completers']:,} finished, of whom "
         f"{result['completers'] - result['analysed']:,} are excluded and {result['analysed']:,} analysed.",
+        is_rehearsal=is_rehearsal,
     )
     if setting.stand_ins:
         report.warning(

@@ -57,6 +57,6 @@ class CollectedData:
         return self._any(FollowUp.wave == wave)
 
     def steps_taken(self, wave: str) -> int:
-        """How far up the wave's ladder anyone has come."""
+        """The most steps of the wave's reminder sequence that anyone has had."""
         furthest = self.db.scalar(sa.select(sa.func.max(FollowUp.last_step)).filter_by(wave=wave))
         return 0 if furthest is None else furthest + 1

@@ -12,7 +12,7 @@ from app.exports.tables import Codes, Column, Dataset, Kind, Row
 from app.intervention.programme.check_in_models import CheckIn
 from app.intervention.programme.content import programme_of
 from app.messaging.call_models import Call, CallStatus
-from app.messaging.models import Message, Status
+from app.messaging.models import Message
 from app.questionnaires.models import Answer, Response
 from app.questionnaires.values import stored_value
 from app.service import Tx
@@ -22,7 +22,7 @@ _REASONS: Codes = {"reply": "The reply met the rule call_if", "silence": "No rep
 
 
 def _asked(study: Study) -> list[str]:
-    programmes = (programme_of(study, each.id) for each in study.protocol.factors if each.tool == "programme")
+    programmes = (programme_of(study, each.id) for each in study.protocol.programmes)
     return sorted({text.ask for programme in programmes for text in programme.texts if text.ask})
 
 
@@ -33,7 +33,7 @@ def _columns(study: Study) -> list[Column]:
         Column("text_id", CheckIn.text_id, Kind.TEXT, "Id of the row that asked"),
         Column("item", CheckIn.item, Kind.TEXT, "Item id"),
         Column("asked_at", CheckIn.asked_at, Kind.TIME, "When the question was queued"),
-        Column("text_status", Message.status, Kind.TEXT, "What became of the text", columns.words(Status)),
+        columns.TEXT_STATUS,
         Column("value", Answer.value, Kind.MIXED, "Code or number; missing if there was no answer"),
         columns.ANSWERED_AT,
         Column("call_reason", CheckIn.call_reason, Kind.TEXT, "Why a call was queued", _REASONS),

@@ -7,6 +7,7 @@ from sqlalchemy.orm import InstrumentedAttribute
 
 from app.db import Sensitivity
 from app.exports.tables import Codes, Column, Kind
+from app.messaging.models import Message, Status
 from app.participants.models import Participant
 from app.questionnaires.models import PARTICIPANT_MODES, Answer, Mode, Response
 from app.study.fields import Text
@@ -40,6 +41,7 @@ REVISION = Column(
     Kind.INTEGER,
     "1 for the first answer to the item, 2 after one change, and so on",
 )
+TEXT_STATUS = Column("text_status", Message.status, Kind.TEXT, "What became of the text", words(Status))
 CONTACTS = Column("contacts", Response.contacts, Kind.INTEGER, "Texts and calls up to the first answer")
 
 

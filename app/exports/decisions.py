@@ -9,7 +9,7 @@ from app.exports import columns
 from app.exports.cursors import stream
 from app.exports.tables import Codes, Column, Dataset, Kind, Row
 from app.intervention.programme.models import Decision
-from app.messaging.models import Message, Status
+from app.messaging.models import Message
 from app.service import Tx
 from app.study.study import Study
 
@@ -37,7 +37,7 @@ def _columns(study: Study) -> list[Column]:
         Column("bank", Decision.bank, Kind.TEXT, "The bank drawn from"),
         Column("day", Decision.day, Kind.INTEGER, "Day from the component's start or the personal date"),
         Column("planned_for", Decision.planned_for, Kind.TIME, "The decision point"),
-        Column("text_status", Message.status, Kind.TEXT, "What became of the text", columns.words(Status)),
+        columns.TEXT_STATUS,
         Column("sent_at", Message.sent_at, Kind.TIME, "When the text was sent"),
     ]
 
@@ -59,5 +59,5 @@ DECISIONS = Dataset(
     _columns,
     _rows,
     Sensitivity.UNBLINDING,
-    is_offered=lambda tx: any(factor.tool == "programme" for factor in tx.study.protocol.factors),
+    is_offered=lambda tx: bool(tx.study.protocol.programmes),
 )

@@ -18,6 +18,7 @@ from app.db import Database
 from app.errors import Conflict, Misconfigured
 from app.operations import archive, encryption, rows
 from app.operations.archive import STUDY, Manifest, SavedTable
+from app.operations.disk import sync_folder
 from app.operations.models import Backup
 from app.operations.schema import check_database
 from app.operations.study_copy import study_files
@@ -87,12 +88,7 @@ def _replacing(path: Path, recipients: list[x25519.Recipient]) -> Iterator[IO[by
         part.replace(path)
     finally:
         part.unlink(missing_ok=True)
-    if os.name == "posix":
-        directory = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(directory)
-        finally:
-            os.close(directory)
+    sync_folder(path.parent)
 
 
 def _record(settings: Settings, database: Database, manifest: Manifest) -> None:

@@ -16,6 +16,7 @@ from typing import Any
 import sqlalchemy as sa
 from cryptography.fernet import Fernet, InvalidToken
 
+from app.operations.disk import open_private, sync_folder
 from app.settings import Settings
 
 COMMITTED = b"committed"
@@ -86,7 +87,7 @@ class JournalFiles:
         # Appending is not atomic between machines on a network file system, so each has its own file.
         path = self.folders[0] / (f"people/{person}" if person else f"{socket.gethostname()}.log")
         is_new = not path.exists()
-        with open(path, "ab", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        with open_private(path, "ab") as file:
             file.write(b"\n%s %s" % (entry_id.encode(), token))  # begins a line even after a torn one
             file.flush()
             if self._syncs:
@@ -95,9 +96,5 @@ class JournalFiles:
             self._sync_folder(path.parent)
 
     def _sync_folder(self, folder: Path) -> None:
-        if self._syncs and os.name == "posix":
-            descriptor = os.open(folder, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+        if self._syncs:
+            sync_folder(folder)

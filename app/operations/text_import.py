@@ -1,6 +1,5 @@
 """Writes a spreadsheet of texts to a programme's file, if the study accepts every row."""
 
-import json
 import re
 import tomllib
 from collections.abc import Collection
@@ -14,6 +13,7 @@ from app.intervention.programme.texts import ProgrammeText, with_ids
 from app.operations.text_sheet import Row, read_sheet
 from app.study.files import Problem, Reader, StudyError, fingerprint
 from app.study.loader import load_study, read_protocol, sms_folder
+from app.study.toml_writing import toml_key, toml_value
 from app.study.toolbox import texts_file
 
 _MARK = "# Imported texts, {}. Write other keys above this line, where the next import keeps them.\n"
@@ -33,7 +33,7 @@ def import_texts(
     reader = Reader(folder, sms_folder(folder))
     if (protocol := read_protocol(reader)[0]) is None:
         raise StudyError(reader.problems)
-    files = {factor.id: texts_file(factor) for factor in protocol.factors if factor.tool == "programme"}
+    files = {factor.id: texts_file(factor) for factor in protocol.programmes}
     file = _chosen(files, component)
     kept = _kept(reader, file, replace)
     try:
@@ -132,22 +132,8 @@ def _row_number(problem: Problem) -> int:
 
 def _toml_lines(table: dict[str, Any], prefix: str = "") -> str:
     return "".join(
-        _toml_lines(value, f"{prefix}{_toml_key(key)}.")
+        _toml_lines(value, f"{prefix}{toml_key(key)}.")
         if isinstance(value, dict) and value and key != "when"
-        else f"{prefix}{_toml_key(key)} = {_toml(value)}\n"
+        else f"{prefix}{toml_key(key)} = {toml_value(value)}\n"
         for key, value in table.items()
     )
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    if isinstance(value, str | bool):  # JSON writes these as TOML does, but for one control character
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value)

@@ -22,6 +22,7 @@ from app.exports.cursors import snapshot, stream
 from app.exports.datasets import datasets_for, open_table
 from app.exports.formats.choice import format_named
 from app.exports.redaction import redacted
+from app.operations.disk import open_private, sync_folder
 from app.participants.models import Consent, Participant
 from app.safety.models import AdverseEvent
 from app.service import Service, Tx
@@ -85,11 +86,11 @@ def write(service: Service, folder: Path) -> None:
     checksum = _save(folder / CHECKSUMS, lines)
     verify(folder)
     for directory in (folder.resolve().parent, *(Path(parent) for parent, _, _ in os.walk(folder))):
-        _sync(directory)
+        sync_folder(directory)
     with service.write() as tx:
         audit.record(tx, audit.COMMAND_LINE, Action.ARCHIVE_WRITTEN, checksum=checksum, files=len(lines))
     (folder / _UNFINISHED).unlink()
-    _sync(folder)
+    sync_folder(folder)
 
 
 def verify(folder: Path) -> None:
@@ -144,21 +145,13 @@ def _save(path: Path, pieces: Iterable[bytes]) -> str:
     """Returns the checksum of what was meant to be written. Only the owner can read the file."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     digest = hashlib.sha256()
-    with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+    with open_private(path, "wb") as file:
         for piece in pieces:
             digest.update(piece)
             file.write(piece)
         file.flush()
         os.fsync(file.fileno())
     return digest.hexdigest()
-
-
-def _sync(directory: Path) -> None:
-    descriptor = os.open(directory, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def _digest(path: Path) -> str:

@@ -13,8 +13,7 @@ from app.messaging.models import InboundText, Message
 from app.participants.models import Participant
 from app.participants.people import locking
 from app.privacy.retention import remove_personal_data_of
-from app.question_order.models import Visitor
-from app.questionnaires.models import Answer, Response
+from app.question_order import visitors
 from app.service import Tx
 
 
@@ -44,23 +43,10 @@ def remove_personal_data(tx: Tx) -> None:
     remove_from_participants(tx)
     is_open_case = InboundText.urgent & InboundText.done_at.is_(None)
     erase_content(tx, Message.phone.is_not(None), InboundText.sender.is_not(None) & ~is_open_case)
-    _remove_from_visitors(tx)
+    visitors.remove_personal_data(tx)
     # Some of what staff wrote is about no one participant, and may still name someone.
     for table in Base.metadata.sorted_tables:
         if emptied := {column.name: "" for column in table.columns if column.info.get("is_staff_text")}:
             tx.db.execute(sa.update(table).values(emptied))
     for text in tx.db.scalars(sa.select(GroupText)).all():
         text.wording, text.fingerprint = dict.fromkeys(text.wording, ""), None
-
-
-def _remove_from_visitors(tx: Tx) -> None:
-    # The column is unique and required. An id is no key's hash, so no cookie finds the row again.
-    tx.db.execute(sa.update(Visitor).values(key_digest=Visitor.id))
-    if order := tx.study.question_order:
-        written = [name for name, item in order.questionnaires.items.items() if item.is_personal]
-        theirs = sa.select(Response.id).join(Visitor, Visitor.id == Response.subject_id)
-        tx.db.execute(
-            sa.update(Answer)
-            .where(Answer.item.in_(written), Answer.response_id.in_(theirs))
-            .values(value=None)
-        )

@@ -68,7 +68,7 @@ def remove_answers(tx: Tx, person: Participant) -> None:
     tx.db.execute(sa.delete(Response).filter_by(subject_id=person.id))
     tx.db.execute(sa.delete(DateChange).filter_by(participant_id=person.id))
     # Which of a programme's texts they got can show what they answered.
-    programmes = [factor.id for factor in tx.study.protocol.factors if factor.tool == "programme"]
+    programmes = [factor.id for factor in tx.study.protocol.programmes]
     tx.db.execute(
         sa.update(Message)
         .where(Message.participant_id == person.id, Message.component.in_(programmes))

@@ -7,7 +7,7 @@ from app.analysis.report.formatting import probability
 from app.errors import NotFound
 from app.question_order.series import QUESTION_ORDER
 from app.question_order.view import is_open
-from app.reports import stored_looks
+from app.question_order.visitors import count_randomised
 from app.service import Service
 from app.web.guards import TheService
 from app.web.staff.shell import page, staff_router
@@ -37,7 +37,7 @@ def _board(request: Request, service: Service, actor: Actor, completers: int | N
             address=router.prefix,
             every=order.plan.interim.every,
             is_open=is_open(tx),
-            randomised=stored_looks.count_visitors(tx),
+            randomised=count_randomised(tx),
             probability=probability,
             **shown,
         )

@@ -13,7 +13,7 @@ from app.errors import Conflict, NotFound
 from app.question_order.files import Link
 from app.question_order.models import Visitor
 from app.question_order.view import form_for, is_open, order_of
-from app.questionnaires.models import Mode
+from app.questionnaires.models import Answer, Mode, Response
 from app.questionnaires.sheets import Sheet
 from app.randomisation import blocks
 from app.service import Tx
@@ -76,6 +76,10 @@ def consent(
     return visitor
 
 
+def count_randomised(tx: Tx) -> int:
+    return tx.db.scalar(sa.select(sa.func.count(Visitor.id))) or 0
+
+
 def sheet_of(tx: Tx, visitor: Visitor) -> Sheet:
     return Sheet(tx, visitor.id, form_for(tx.study, tx.db.get_one(blocks.Allocation, visitor.id).arm))
 
@@ -114,6 +118,20 @@ def link_named(tx: Tx, link_id: str) -> Link:
     if (link := next((link for link in order_of(tx.study).design.links if link.id == link_id), None)) is None:
         raise NotFound("There is no such link.")
     return link
+
+
+def remove_personal_data(tx: Tx) -> None:
+    """The close-out's part for all visitors. It takes a transaction of the main trial."""
+    # The column is unique and required. An id is no key's hash, so no cookie finds the row again.
+    tx.db.execute(sa.update(Visitor).values(key_digest=Visitor.id))
+    if order := tx.study.question_order:
+        written = [name for name, item in order.questionnaires.items.items() if item.is_personal]
+        theirs = sa.select(Response.id).join(Visitor, Visitor.id == Response.subject_id)
+        tx.db.execute(
+            sa.update(Answer)
+            .where(Answer.item.in_(written), Answer.response_id.in_(theirs))
+            .values(value=None)
+        )
 
 
 def _is_answering(tx: Tx, visitor: Visitor, page: str) -> bool:

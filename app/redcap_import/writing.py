@@ -1,11 +1,9 @@
 """Writes a conversion as study files that are meant to be edited, and as a report."""
 
-import json
 import re
 import shutil
 import textwrap
 from collections import Counter, defaultdict
-from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,6 +13,7 @@ from app.redcap_import.items import Table
 from app.redcap_import.placement import free_name, title_of
 from app.study.files import StudyError
 from app.study.loader import BUNDLED, load_study
+from app.study.toml_writing import toml_value
 
 EXAMPLE = "blank"
 REPORT = "import-report.txt"
@@ -149,25 +148,16 @@ def _option_sets(items: dict[str, Table]) -> dict[_Options, str]:
 
 
 def _table(heading: str, table: Table) -> str:
-    """TOML libraries write each option and rule as a table of its own, which is hard to read."""
     return "\n".join([f"[{heading}]", *(_entry(key, value) for key, value in table.items())])
 
 
 def _entry(key: str, value: object) -> str:
     if isinstance(value, str) and "\n" in value:
-        return f'{key} = """\n' + "\n".join(_inline(line)[1:-1] for line in value.split("\n")) + '"""'
-    if len(line := f"{key} = {_inline(value)}") <= _WIDTH:
+        return f'{key} = """\n' + "\n".join(toml_value(line)[1:-1] for line in value.split("\n")) + '"""'
+    if len(line := f"{key} = {toml_value(value)}") <= _WIDTH:
         return line
     if isinstance(value, dict) and len(value) == 1:
         return _entry(f"{key}.{next(iter(value))}", next(iter(value.values())))
     if isinstance(value, list):
-        return "\n".join([f"{key} = [", *(f"  {_inline(each)}," for each in value), "]"])
+        return "\n".join([f"{key} = [", *(f"  {toml_value(each)}," for each in value), "]"])
     return line
-
-
-def _inline(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return value.isoformat() if isinstance(value, date) else json.dumps(value, ensure_ascii=False)

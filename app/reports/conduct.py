@@ -14,8 +14,9 @@ import sqlalchemy as sa
 
 from app.amendments.plan_departures import plan_departures
 from app.clock import real_now
+from app.coordination import data_queries
 from app.coordination.models import Correction
-from app.coordination.monitoring_models import DataQuery, Deviation, QueryStatus
+from app.coordination.monitoring_models import DataQuery, Deviation
 from app.coordination.real_participants import IS_REAL
 from app.participants.models import Participant, Stage
 from app.participants.note_models import UnblindedStaff
@@ -116,7 +117,7 @@ def _quality(tx: Tx) -> Json:
         ],
         "corrections": _count(tx, Correction, Correction.participant_id.in_(people)),
         "queries": _count(tx, DataQuery),
-        "open_queries": _count(tx, DataQuery, DataQuery.status != QueryStatus.CLOSED),
+        "open_queries": data_queries.count_open(tx),
         "unblinded": _count(tx, Participant, Participant.id.in_(unblinded)),
         "unblinded_by_accident": _count(tx, Participant, Participant.id.in_(by_accident)),
         "deviations": {category: dict(grades) for category, grades in sorted(deviations.items())},

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 from sqlalchemy.orm import InstrumentedAttribute
 
+from app.access.actions import Action
 from app.followup.models import FollowUp
 from app.questionnaires.models import Response
 from app.study.study import Study
@@ -15,6 +16,8 @@ from app.study.study import Study
 @dataclass(frozen=True, eq=False)
 class Series:
     name: str
+    kind: str  # its name in the audit trail and in the names of files
+    downloaded: Action
     every: Callable[[Study], int | None]  # completers between looks; None without a plan
     completed_at: InstrumentedAttribute[datetime | None]
     among: Callable[[Study], sa.ColumnElement[bool]] = lambda _: sa.true()
@@ -24,6 +27,8 @@ class Series:
 
 TRIAL = Series(
     "trial",
+    "interim",
+    Action.INTERIM_REPORT_DOWNLOADED,
     lambda study: study.plan.interim.every if study.plan else None,
     FollowUp.primary_at,
     lambda study: FollowUp.wave == study.plan.look_wave if study.plan else sa.false(),

@@ -8,7 +8,6 @@ from app.access.actions import Action
 from app.access.audit import AuditEntry
 from app.access.roles import Actor
 from app.errors import NotFound
-from app.question_order.models import Visitor
 from app.reports import looks
 from app.reports.models import Look
 from app.reports.permission import authorise
@@ -41,17 +40,8 @@ def overview(tx: Tx, completers: int | None, series: Series) -> dict[str, Any]:
     }
 
 
-def count_visitors(tx: Tx) -> int:
-    """Counts those randomised in the question-order study."""
-    return tx.db.scalar(sa.select(sa.func.count(Visitor.id))) or 0
-
-
-def _kind(series: Series) -> str:
-    return "interim" if series is TRIAL else "question-order"
-
-
 def record_view(tx: Tx, actor: Actor, completers: int, series: Series) -> None:
-    authorise(tx, actor, Action.UNBLINDED_RESULTS_VIEWED, kind=_kind(series), completers=completers)
+    authorise(tx, actor, Action.UNBLINDED_RESULTS_VIEWED, kind=series.kind, completers=completers)
 
 
 def count_unseen(tx: Tx, actor: Actor) -> int:
@@ -66,8 +56,8 @@ def count_unseen(tx: Tx, actor: Actor) -> int:
 
 def download_report(tx: Tx, actor: Actor, completers: int, series: Series) -> tuple[str, str]:
     """Gives the report's file name and its text."""
-    authorise(tx, actor, Action(f"{_kind(series)} report downloaded"), completers=completers)
-    return f"{_kind(series)}-{completers}.html", _finished(tx, completers, series).report or ""
+    authorise(tx, actor, series.downloaded, completers=completers)
+    return f"{series.kind}-{completers}.html", _finished(tx, completers, series).report or ""
 
 
 def retry(tx: Tx, actor: Actor, series: Series) -> None:

@@ -267,6 +267,10 @@ class Protocol(Frozen):
         return Design(tuple(factor.id for factor in self.factors), self.arms)
 
     @cached_property
+    def programmes(self) -> tuple[Factor, ...]:
+        return tuple(factor for factor in self.factors if factor.tool == "programme")
+
+    @cached_property
     def wave_ids(self) -> tuple[str, ...]:
         """The baseline, then the follow-ups."""
         return ("baseline", *(wave.id for wave in self.waves))

@@ -4,7 +4,7 @@ import pytest
 
 from app.access.roles import Actor, Role
 from app.amendments.plan_departures import plan_departures
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.cli import setup
 from app.errors import Misconfigured
 from app.reports import analyses
@@ -87,5 +87,5 @@ def test_reports_name_each_departure_from_the_plan_at_the_first_randomisation(ma
     assert all(key.startswith("scores.") for key in found)
     final = analyses.final_analysis(trial.service, Actor("test", Role.STATISTICIAN), seed=1).results
     assert final["plan_departures"] == look["plan_departures"]
-    for html in (report, final_report(final)):
+    for html in (report, final_document(final).html()):
         assert "Departures from the plan" in html and "interim.margin" in html

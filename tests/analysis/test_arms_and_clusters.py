@@ -10,7 +10,7 @@ from app.analysis.layout import Layout, NamedArm
 from app.analysis.plan import Plan
 from app.analysis.report.advice import advice
 from app.analysis.report.design import design_report
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.analysis.report.interim import interim_report
 from app.analysis.tables import TableError
 from app.analysis.trial.data import Trial
@@ -153,7 +153,7 @@ def test_the_final_report_follows_the_design(layout, tmp_path):
         layout.toolbox
     )
 
-    (tmp_path / "report.html").write_text(final_report(results))
+    (tmp_path / "report.html").write_text(final_document(results).html())
     shown = text_of((tmp_path / "report.html").read_text())
     assert "Baseline characteristics by arm" in shown
     assert "Interactions" not in shown

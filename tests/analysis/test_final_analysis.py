@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.analysis.trial.final import final
 from tests.support.sister_study import FACTORS, sister, tables
 
@@ -102,7 +102,7 @@ def test_engagement_is_counted_among_those_who_had_the_component(results):
 
 
 def test_the_report_is_complete_self_contained_and_escaped(results):
-    page = BeautifulSoup(final_report(results), "html.parser")
+    page = BeautifulSoup(final_document(results).html(), "html.parser")
     assert page.h1.text == "Sleep <b>well</b>: final analysis"
     assert len(page.select("h2")) == 17
     assert "The mode was not randomised" in page.text

@@ -13,7 +13,7 @@ from app.analysis.engine.posterior import summarise
 from app.analysis.plan import Interim, Plan
 from app.analysis.report.advice import advice
 from app.analysis.report.figures import look_forest, verdict_course
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.analysis.report.interim import interim_report
 from app.analysis.tables import TableError
 from app.analysis.trial import verdicts
@@ -162,7 +162,7 @@ def test_too_few_people_give_reasons_in_every_report(recruits):
     assert "No verdict: " in interim_report(look)
     results = final(*given, seed=1)
     json.dumps([look, results], allow_nan=False)
-    assert "No estimate" in final_report(results)
+    assert "No estimate" in final_document(results).html()
 
 
 def test_a_retired_factor_has_no_verdict_and_a_change_between_phases_is_not_its_effect():

@@ -15,7 +15,7 @@ from app.analysis.engine.likelihood import likelihood_estimates, overdispersion
 from app.analysis.engine.model import build_model
 from app.analysis.engine.prediction import mean_outcomes
 from app.analysis.errors import NotEstimable
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.analysis.trial.dispersion import dispersion_check
 from app.analysis.trial.effects import fit_available
 from app.analysis.trial.final import final
@@ -95,7 +95,7 @@ def test_the_whole_analysis_and_its_report_follow_the_chosen_family(otherwise, n
     assert "shape" not in results["imputed"]["y"]["other_terms"]
     difference = results["population"]["y"]["effects"][0]["difference"]["median"]
     assert difference == pytest.approx(np.nanmean(y[1::2]) - np.nanmean(y[::2]), abs=0.06)
-    text = BeautifulSoup(final_report(results), "html.parser").text
+    text = BeautifulSoup(final_document(results).html(), "html.parser").text
     assert f"no overdispersion was found, so the model is {name}," in text
     assert f"Y: {scale} under each prior" in text
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from bs4 import BeautifulSoup
 
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.analysis.trial.final import final
 from app.analysis.trial.joint_change import joint_change
 from app.analysis.trial.mediation import moderated_mediation
@@ -31,7 +31,10 @@ def test_a_moderator_found_in_the_data_is_traced_to_the_mediator_that_it_acts_on
     assert [level["indirect"]["median"] for level in levels] == pytest.approx([0, 0.8], abs=0.15)
     assert [level["direct"]["median"] for level in levels] == pytest.approx([0.2, 0.2], abs=0.2)
     assert levels[1]["change"]["indirect"]["interval_95"][0] > 0.5
-    assert "Moderator found in the data: Sex" in BeautifulSoup(final_report(results), "html.parser").text
+    assert (
+        "Moderator found in the data: Sex"
+        in BeautifulSoup(final_document(results).html(), "html.parser").text
+    )
 
 
 @pytest.mark.parametrize("family", ["normal", "negbin"])

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from app.access.roles import Actor, Role
-from app.analysis.report.final import final_report
+from app.analysis.report.final import final_document
 from app.questionnaires.models import Mode
 from app.questionnaires.sheets import Sheet
 from app.randomisation.blocks import Allocation
@@ -77,7 +77,7 @@ def test_a_look_and_the_final_analysis_compare_the_arm_with_the_control(measured
     for row in (effect, *look["verdicts"]):
         assert [end * found["unit"] for end in row["interval_95"]] == pytest.approx([2, 2], abs=0.3)
     assert found["other_terms"]["drowsy[1]"]["median"] * found["unit"] == pytest.approx(2, abs=0.2)
-    assert "Baseline characteristics by arm" in final_report(results)
+    assert "Baseline characteristics by arm" in final_document(results).html()
     groups = [(group["title"], group["people"]) for group in results["conduct"]["groups"]]
     assert groups == [("All", 24), ("Usual care", 12), ("Support", 12)]
     closed = analyses.closed_html(committee.closed_input(measured.service, 1))

@@ -6,18 +6,7 @@ from app.analysis.report.formatting import Json, Names
 def advice(look: Json) -> str:
     """Summarises in a few sentences what the stopping rules advise at this look."""
     rows = [row for row in look["verdicts"] if row["factor"] not in look["retired"]]
-    waiting = sum(row["verdict"] in ("undecided", "no verdict") for row in rows)
-    if len(rows) == 1:
-        parts = [
-            "The comparison has a verdict, so recruitment may stop."
-            if look["may_stop"]
-            else "The rule for stopping is not met: the comparison is still open."
-        ]
-    elif look["may_stop"]:
-        parts = [f"All {len(rows)} comparisons have a verdict, so recruitment may stop."]
-    else:
-        parts = [f"The rule for stopping is not met: {waiting} of {len(rows)} comparisons are still open."]
-    parts += _harms(look, rows)
+    parts = [stopping_state(rows, look["may_stop"]), *_harms(look, rows)]
     parts += [
         f"{look['labels'][factor]} is harmful on every outcome, and a candidate for retiring."
         for factor in look["retire_candidates"]
@@ -27,6 +16,15 @@ def advice(look: Json) -> str:
         for arm in look.get("harmful_arms", ())
     ]
     return " ".join([*parts, "The rules advise; the trial team decides."])
+
+
+def stopping_state(verdicts: list[Json], may_stop: bool) -> str:
+    count, waiting = len(verdicts), sum(row["verdict"] in ("undecided", "no verdict") for row in verdicts)
+    if may_stop:
+        decided = "The comparison has" if count == 1 else f"All {count} comparisons have"
+        return f"{decided} a verdict, so recruitment may stop."
+    still = "the comparison is" if count == 1 else f"{waiting} of {count} comparisons are"
+    return f"The rule for stopping is not met: {still} still open."
 
 
 def _harms(look: Json, rows: list[Json]) -> list[str]:

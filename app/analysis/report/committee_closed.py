@@ -5,7 +5,15 @@ from app.analysis.report import final_description, methods
 from app.analysis.report.advice import advice
 from app.analysis.report.document import Cell, Report
 from app.analysis.report.figures import look_forest
-from app.analysis.report.formatting import TONES, Json, Names, dagger, footnotes, own_scale, probability
+from app.analysis.report.formatting import (
+    FOREST_CAPTION,
+    Json,
+    Names,
+    footnotes,
+    own_scale,
+    probability,
+    verdict_cell,
+)
 from app.analysis.report.look_history import look_history
 
 
@@ -59,9 +67,8 @@ def _verdicts(report: Report, names: Names, look: Json) -> None:
             if "reason" in row:
                 rows.append([names(row["factor"]), Cell(f"No verdict: {row['reason']}", "muted", span=4)])
                 continue
-            verdict = row["verdict"].capitalize() + ("*" if row["borderline"] else "") + dagger(row)
             estimate = [scale.point(row), scale.interval(row), probability(row["p_benefit"])]
-            rows.append([names(row["factor"]), *estimate, Cell(verdict, TONES.get(row["verdict"]))])
+            rows.append([names(row["factor"]), *estimate, verdict_cell(row)])
         note = f"Posterior medians, {names.comparison}; {outcome.better} is better."
         if outcome.family == "normal" and any("median" in row for row in own):
             note += f" One SD in the figure is {summary['unit']:.3g}."
@@ -70,6 +77,5 @@ def _verdicts(report: Report, names: Names, look: Json) -> None:
         header = [names.noun.capitalize(), scale.name, "95% interval", "P(benefit)", "Verdict"]
         report.table(outcome.label, header, rows, note=note + footnotes(own))
         if any("median" in row for row in own):
-            caption = "Medians with 50% and 95% intervals. The band is the margin of a negligible effect."
-            report.figure(look_forest(look, outcome.column), f"{outcome.label}. {caption}")
+            report.figure(look_forest(look, outcome.column), f"{outcome.label}. {FOREST_CAPTION}")
         final_description.observed(report, names, look, outcome)

@@ -1,5 +1,6 @@
 """Builds the report of the final analysis."""
 
+from app.analysis.notable import excludes_null
 from app.analysis.plan import Outcome
 from app.analysis.report import conduct as sections
 from app.analysis.report import final_checks, final_description, final_exploration, methods
@@ -13,7 +14,6 @@ from app.analysis.report.formatting import (
     diagnostics_header,
     diagnostics_row,
     footnotes,
-    is_notable,
     no_estimate,
     own_scale,
     probability,
@@ -23,10 +23,6 @@ from app.analysis.report.formatting import (
 from app.analysis.report.look_history import look_history
 
 _SOURCES = {"available": "Available data", "imputed": "Imputed data"}
-
-
-def final_report(results: Json) -> str:
-    return final_document(results).html()
 
 
 def final_document(results: Json, diagram: str = "") -> Report:
@@ -137,7 +133,7 @@ def _overview_cell(scale: Scale, row: Json) -> Cell:
     if "reason" in row:
         return scale.cell(row)
     tone: Tone = "good" if row["p_benefit"] > 0.5 else "bad"
-    return Cell(scale.point(row) + dagger(row), tone if is_notable(row) else None, scale.interval(row))
+    return Cell(scale.point(row) + dagger(row), tone if excludes_null(row) else None, scale.interval(row))
 
 
 def _outcome(report: Report, names: Names, results: Json, outcome: Outcome) -> None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from app.analysis.notable import excludes_null
 from app.analysis.plan import Outcome
 from app.analysis.report import final_missing, final_models
 from app.analysis.report.document import Report
-from app.analysis.report.formatting import Json, Names, is_notable
+from app.analysis.report.formatting import Json, Names
 from app.analysis.report.methods import family_name
 
 
@@ -58,7 +59,7 @@ def _cautions(names: Names, results: Json, outcome: Outcome) -> Iterator[str]:
 
 
 def _finding(estimate: Json) -> bool | None:
-    return estimate["median"] > 0 if is_notable(estimate) else None
+    return estimate["median"] > 0 if excludes_null(estimate) else None
 
 
 def sections(report: Report, names: Names, results: Json) -> None:

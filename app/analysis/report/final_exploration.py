@@ -2,19 +2,11 @@
 
 from collections.abc import Iterable
 
+from app.analysis.notable import excludes_null
 from app.analysis.plan import Outcome
 from app.analysis.report.document import Cell, Report
 from app.analysis.report.effect_tables import short_number
-from app.analysis.report.formatting import (
-    PLAIN,
-    Json,
-    Names,
-    is_notable,
-    model_scale,
-    no_estimate,
-    probability,
-    sentence,
-)
+from app.analysis.report.formatting import PLAIN, Json, Names, model_scale, no_estimate, probability, sentence
 
 _CELLS = "Medians over 95% intervals; marked where the interval excludes zero, or a ratio of 1."
 _PATHS = ("total", "direct", "indirect")
@@ -25,7 +17,7 @@ def _chance_findings(estimates: Iterable[Json]) -> str:
     if not made:
         return "The data allow no estimate."
     return (
-        f"Of {len(made):,} intervals, {sum(map(is_notable, made)):,} exclude a null effect; "
+        f"Of {len(made):,} intervals, {sum(map(excludes_null, made)):,} exclude a null effect; "
         f"chance alone would give up to about {round(len(made) / 20):,}."
     )
 
@@ -147,7 +139,7 @@ def _mediation_table(
             low, high = row["share"]["interval_95"]
             portion = f"{row['share']['median']:z.0%} ({low:z.0%} to {high:z.0%})".replace("-", "−")
             benefit = probability(higher if outcome.better == "higher" else 1 - higher)
-            rows.append([label, *effects, benefit, portion if is_notable(row["total"]) else None])
+            rows.append([label, *effects, benefit, portion if excludes_null(row["total"]) else None])
     header = [names.noun.capitalize(), "Total", "Direct", "Indirect", "P(indirect benefit)", "Share mediated"]
     note = "Medians (95% intervals)" + (", on the scale of log(1 + value)." if outcome.log else ".")
     report.table(f"{outcome.label}: {caption}", header, rows, note=note, folded=folded)
@@ -226,7 +218,7 @@ def joint_change(report: Report, names: Names, results: Json) -> None:
     notable = [
         [f"{names(pair['first'])} with {names(pair['second'])}", names(wave), names(factor), PLAIN.cell(row)]
         for wave, pair, factor, row in by_factor
-        if is_notable(row)
+        if excludes_null(row)
     ]
     if notable:
         header = ["Outcomes", "Wave", names.noun.capitalize(), "Change in the slope"]
@@ -261,7 +253,7 @@ def _moderated_change(report: Report, names: Names, waves: list[Json]) -> None:
             PLAIN.cell(row),
         ]
         for wave, pair, row in found
-        if is_notable(row)
+        if excludes_null(row)
     ]
     if rows:
         report.table(

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.analysis.layout import Layout
+from app.analysis.notable import excludes_null
 from app.analysis.plan import Outcome, Plan
 from app.analysis.report.document import Cell, Tone
 
 Json = dict[str, Any]
 
-NOTABLE = 0.975
+FOREST_CAPTION = "Medians with 50% and 95% intervals. The band is the margin of a negligible effect."
 TONES: dict[str, Tone] = {"effect": "good", "harm": "bad", "futility": "neutral", "no verdict": "muted"}
 
 
@@ -66,7 +67,7 @@ class Scale:
         if "reason" in estimate:
             return Cell("–", "muted")
         return Cell(
-            self.point(estimate), "neutral" if is_notable(estimate) else None, self.interval(estimate)
+            self.point(estimate), "neutral" if excludes_null(estimate) else None, self.interval(estimate)
         )
 
     def _places(self, estimate: Json) -> int:
@@ -92,10 +93,6 @@ def own_scale(outcome: Outcome, unit: float | None) -> Scale:
     if outcome.family != "normal" or unit is None:
         return model_scale(outcome)
     return Scale("Difference in log(1 + value)" if outcome.log else "Difference", unit=unit)
-
-
-def is_notable(estimate: Json) -> bool:
-    return "reason" not in estimate and max(estimate["p_positive"], 1 - estimate["p_positive"]) > NOTABLE
 
 
 def number(value: float | None, places: int = 2) -> str:
@@ -142,6 +139,11 @@ def sentence(reason: str) -> str:
 
 def dagger(estimate: Json) -> str:
     return "†" if "note" in estimate else ""
+
+
+def verdict_cell(row: Json, detail: str = "") -> Cell:
+    text = row["verdict"].capitalize() + ("*" if row.get("borderline") else "") + dagger(row)
+    return Cell(text, TONES.get(row["verdict"]), detail)
 
 
 def footnotes(estimates: Iterable[Json]) -> str:

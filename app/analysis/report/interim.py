@@ -8,16 +8,16 @@ from app.analysis.report.advice import advice
 from app.analysis.report.document import Cell, Report
 from app.analysis.report.figures import look_forest, verdict_course
 from app.analysis.report.formatting import (
-    TONES,
+    FOREST_CAPTION,
     Json,
     Names,
-    dagger,
     diagnostics_header,
     diagnostics_row,
     footnotes,
     model_scale,
     number,
     probability,
+    verdict_cell,
 )
 
 
@@ -61,11 +61,6 @@ def interim_report(look: Json, earlier: Sequence[Json] = (), is_rehearsal: bool 
     return report.html()
 
 
-def _verdict(row: Json, detail: str = "") -> Cell:
-    text = row["verdict"].capitalize() + ("*" if row.get("borderline") else "") + dagger(row)
-    return Cell(text, TONES.get(row["verdict"]), detail)
-
-
 def _board(report: Report, names: Names, look: Json) -> None:
     found = {(row["outcome"], row["wave"], row["factor"]): row for row in look["verdicts"]}
     rows: list[list[object]] = []
@@ -74,7 +69,7 @@ def _board(report: Report, names: Names, look: Json) -> None:
         for wave in names.plan.waves_of(outcome):
             own = [found[outcome.column, wave, factor] for factor in names.factors]
             cells = [
-                _verdict(row, probability(row["p_benefit"]) if "p_benefit" in row else "") for row in own
+                verdict_cell(row, probability(row["p_benefit"]) if "p_benefit" in row else "") for row in own
             ]
             rows.append([names(wave), *cells])
     report.table(
@@ -92,8 +87,7 @@ def _outcome(report: Report, names: Names, look: Json, outcome: Outcome) -> None
     scale = model_scale(outcome)
     report.subsection(outcome.label)
     if any("median" in row for row in own):
-        caption = "Medians with 50% and 95% intervals. The band is the margin of a negligible effect."
-        report.figure(look_forest(look, outcome.column), f"{outcome.label}. {caption}")
+        report.figure(look_forest(look, outcome.column), f"{outcome.label}. {FOREST_CAPTION}")
     rows: list[list[object]] = []
     for wave, answers in summary["answers"].items():
         rows.append([f"{names(wave)}: {answers:,} answers from {summary['population']:,} people"])
@@ -104,7 +98,7 @@ def _outcome(report: Report, names: Names, look: Json, outcome: Outcome) -> None
             chances = ("p_benefit", "p_benefit_beyond_margin", "p_harm_beyond_margin", "p_within_margin")
             estimate = [scale.point(row), scale.interval(row, 50), scale.interval(row)]
             rows.append(
-                [names(row["factor"]), *estimate, *(probability(row[p]) for p in chances), _verdict(row)]
+                [names(row["factor"]), *estimate, *(probability(row[p]) for p in chances), verdict_cell(row)]
             )
     header = [
         names.noun.capitalize(),

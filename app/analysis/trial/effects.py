@@ -12,7 +12,6 @@ from app.analysis.plan import Outcome
 from app.analysis.trial.data import Trial
 from app.analysis.trial.models import Regression, effect_term, regression
 
-NOTABLE = 0.975
 AUXILIARY = ("residual_sd", "group_sd", "shape")
 
 
@@ -80,10 +79,6 @@ def with_benefit(outcome: Outcome, estimate: Json) -> Json:
 
 def term_estimate(outcome: Outcome, posterior: Posterior, term: str) -> Json:
     return with_benefit(outcome, posterior.estimate(term))
-
-
-def excludes_null(estimate: Json) -> bool:
-    return "reason" not in estimate and max(estimate["p_positive"], 1 - estimate["p_positive"]) > NOTABLE
 
 
 def effect_rows(found: Regression, posterior: Posterior, withheld: dict[str, str]) -> list[Json]:

@@ -12,9 +12,9 @@ from app.analysis.engine.fitting import seed_for
 from app.analysis.engine.mediation import Level, Moderator, natural_effects
 from app.analysis.engine.posterior import Json
 from app.analysis.errors import NotEstimable
+from app.analysis.notable import excludes_null
 from app.analysis.plan import Outcome
 from app.analysis.trial.data import Trial
-from app.analysis.trial.effects import excludes_null
 from app.analysis.trial.exploration import sparse_subgroup
 from app.analysis.trial.models import Regression, covariates, effect_term, regression
 

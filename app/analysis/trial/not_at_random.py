@@ -9,8 +9,9 @@ from app.analysis.engine.model import Floats
 from app.analysis.engine.posterior import Json, summarise
 from app.analysis.engine.refits import Estimates
 from app.analysis.errors import NotEstimable
+from app.analysis.notable import NOTABLE, excludes_null
 from app.analysis.plan import Outcome
-from app.analysis.trial.effects import NOTABLE, Fitted, effect_rows, excludes_null, with_benefit
+from app.analysis.trial.effects import Fitted, effect_rows, with_benefit
 from app.analysis.trial.imputed import Copies, Imputed
 from app.analysis.trial.models import effect_term, regression
 

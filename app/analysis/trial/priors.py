@@ -10,7 +10,8 @@ from app.analysis.engine.likelihood import likelihood_estimates
 from app.analysis.engine.pareto import smoothed_weights
 from app.analysis.engine.posterior import MINIMUM_EFFECTIVE_SIZE, Json, Posterior
 from app.analysis.errors import NotEstimable
-from app.analysis.trial.effects import Fitted, excludes_null, term_estimate
+from app.analysis.notable import excludes_null
+from app.analysis.trial.effects import Fitted, term_estimate
 from app.analysis.trial.models import effect_term
 
 _LARGEST_PRIOR_SHARE = 0.5

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from app.analysis.report import methods
+from app.analysis.report.advice import stopping_state
 from app.analysis.report.document import Cell, Report, Tone
 from app.analysis.report.formatting import (
     DIAGNOSTICS_HEADER,
+    FOREST_CAPTION,
     Json,
     diagnostics_row,
     no_estimate,
@@ -44,13 +46,7 @@ def order_report(result: Json, earlier: Sequence[Json] = (), is_rehearsal: bool 
 
 def advice(result: Json) -> str:
     """Says in a few sentences what the stopping rules advise."""
-    rows, counts = result["verdicts"], result["counts"]
-    waiting = counts["undecided"] + counts["no verdict"]
-    state = (
-        f"All {len(rows)} comparisons have a verdict, so recruitment may stop."
-        if result["may_stop"]
-        else f"The rule for stopping is not met: {waiting} of {len(rows)} comparisons are still open."
-    )
+    state = stopping_state(result["verdicts"], result["may_stop"])
     return f"{state} The rules advise; the study team decides."
 
 
@@ -63,8 +59,7 @@ def _effects(report: Report, setting: Setting, result: Json, earlier: Sequence[J
         "meet the rule for an effect at any one look."
     )
     if any("median" in row for row in result["verdicts"]):
-        caption = "Medians with 50% and 95% intervals. The band is the margin of a negligible effect."
-        report.figure(order_forest(result), caption)
+        report.figure(order_forest(result), FOREST_CAPTION)
     rows: list[list[object]] = []
     for outcome in setting.plan.outcomes:
         scale = SCALES[outcome.family]

@@ -68,10 +68,11 @@ def test_a_look_repeats_after_the_data_have_changed_and_keeps_nothing_personal(l
         first, second = (looks.look_at(tx, completers) for completers in (40, 80))
         stored, kept = first.result, json.dumps(inputs.unpacked(second.packed_input))
         assert 40 <= stored["completers"] < second.result["completers"]
+        assert REHEARSAL in first.report
         tx.db.execute(sa.update(Answer).filter_by(item="sleep_hours").values(value="9"))
     result, report, is_same = analyses.repeat(looked_at.service, 40)
     assert is_same
-    assert REHEARSAL in report and REHEARSAL in first.report
+    assert REHEARSAL in report
     assert REHEARSAL not in interim_report(result)
     assert json.loads(json.dumps(result)) == stored
     assert not any(row["participant_id"] in kept for row in looked_at.export("participants"))

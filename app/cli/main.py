@@ -32,7 +32,7 @@ _COMMANDS = {
     "close-out": "close_out.close_out",
     "simulate": "simulate.simulate",
     "simulate-question-order": "question_order.simulate_question_order",
-    "analyse": "analyse.analyse",
+    "analyse": "question_order.analyse",  # which adds its own command to those of the trial
     "fit": "statistics.fit",
     "design": "statistics.design",
     "plan-measure": "methods.plan_measure",

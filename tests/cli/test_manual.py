@@ -1,6 +1,7 @@
 """The manual names all that is offered, and its links lead somewhere."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import typer
 
 from app.cli.main import cli
 from app.settings import Settings, variable
+from tests.support.processes import COACH
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
@@ -28,6 +30,14 @@ def test_the_reference_lists_exactly_the_commands_and_settings():
     assert set(re.findall(r"`((?:COACH|TWILIO)_\w+)`", REFERENCE)) == set(
         map(variable, Settings.model_fields)
     )
+
+
+@pytest.mark.parametrize("group", ["analyse", "audit", "import", "token", "user"])
+def test_a_new_process_offers_each_command_of_a_group(group):
+    """It loads only the group's module, while this process has loaded them all."""
+    shown = subprocess.run([COACH, group, "--help"], capture_output=True, text=True, check=True, timeout=300)
+    offered = set(re.findall(rf"`coach {group} ([a-z-]+)", REFERENCE))
+    assert offered and offered <= set(re.findall(r"^\W+([a-z-]+)  ", shown.stdout, re.MULTILINE))
 
 
 @pytest.mark.parametrize(

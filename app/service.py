@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from sqlalchemy.orm import Session
@@ -12,6 +11,7 @@ from sqlalchemy.orm import Session
 from app.clock import Clock
 from app.db import Database
 from app.errors import Conflict, Outdated
+from app.lazy import lazy
 from app.settings import Settings
 from app.state import TrialState, is_outdated, trial_state
 
@@ -28,11 +28,11 @@ class Tx:
         self.settings = service.settings
         self._clock = service.clock
 
-    @cached_property
+    @lazy
     def state(self) -> TrialState:
         return trial_state(self.db)
 
-    @cached_property
+    @lazy
     def now(self) -> datetime:
         """Trial time, which in a rehearsal runs ahead of real time."""
         lead = self.state.clock_offset_seconds if self.settings.is_rehearsal else 0
@@ -47,7 +47,7 @@ class Tx:
         """Whether data collection has stopped, by a freeze or by the lock. A freeze still allows cleaning."""
         return self.state.frozen_at is not None or self.is_locked
 
-    @cached_property
+    @lazy
     def is_outdated(self) -> bool:
         """Whether an amendment has replaced this process's files. Only for a transaction that writes."""
         return is_outdated(self.db, self.study, hold=True)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from app.analysis.parallel import using_cores
 from app.cli.context import current_settings
 from app.cli.statistics import Seed, progress_bar
 from app.operations.startup import start_service
@@ -50,7 +51,9 @@ def simulate(
         if engagement is not None:
             changes["engagement"] = engagement
         scenario = load_scenario(study).model_copy(update=changes)
-        with progress_bar("Simulating") as progress:
+        # Further cores load the statistics libraries meanwhile, and then share the interim looks.
+        has_looks = study.plan and participants >= study.plan.interim.every
+        with using_cores(None if has_looks else 1), progress_bar("Simulating") as progress:
             began = player.simulate(
                 service,
                 scenario,

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from enum import StrEnum
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.orm import DeclarativeBase, MappedColumn, Session, mapped_column
+from sqlalchemy.orm.attributes import instance_state
 
-from app.db.prepared import Prepared, Values
+from app.db.prepared import Prepared, Values, translated
 from app.db.waits import BoundedCall, RetryingPool, WriteTurns, short_lock_waits
 
 _PING_SECONDS = 10
@@ -52,12 +53,24 @@ class Instant(sa.TypeDecorator[datetime]):
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
-        if value is not None and value.tzinfo is None:
-            raise ValueError("a time without a zone cannot be stored")
-        return value and value.astimezone(UTC)
+        return value and _in_utc(value)
 
-    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
-        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+    # These write and read SQLAlchemy's own format for SQLite, several times as fast.
+    def bind_processor(self, dialect: sa.Dialect) -> Any:
+        if dialect.name == "sqlite":
+            return lambda value: value and _in_utc(value).isoformat(" ", "microseconds")[:-6]
+        return lambda value: value and _in_utc(value)
+
+    def result_processor(self, dialect: sa.Dialect, coltype: object) -> Any:
+        if dialect.name == "sqlite":
+            return lambda stored: stored and datetime.fromisoformat(stored).replace(tzinfo=UTC)
+        return lambda stored: stored and stored.astimezone(UTC)
+
+
+def _in_utc(value: datetime) -> datetime:
+    if value.tzinfo is None:
+        raise ValueError("a time without a zone cannot be stored")
+    return value.astimezone(UTC)
 
 
 class Base(DeclarativeBase):
@@ -106,16 +119,54 @@ def _insert_unless_present(dialect: str, model: type[Base]) -> Prepared:
     return Prepared(insert(model).on_conflict_do_nothing().inline())
 
 
-def rows_with(db: Session, model: type[Row], order: str, /, **equal: Any) -> list[Row]:
-    """Returns the rows whose columns have these values, through a statement that is built once."""
-    empty = tuple(name for name, value in equal.items() if value is None)
-    return list(db.scalars(_select_by(model, order, tuple(equal), empty), equal))
+def insert_rows(db: Session, model: type[Base], rows: Sequence[Values]) -> None:
+    """For rows that nothing needs as objects."""
+    _insert(model).run(db, *rows)
 
 
 @cache
-def _select_by(model: type[Base], order: str, names: tuple[str, ...], empty: tuple[str, ...]) -> Any:
+def _insert(model: type[Base]) -> Prepared:
+    return Prepared(sa.insert(model).inline())
+
+
+def rows_with(db: Session, model: type[Row], order: str, /, **equal: Any) -> list[Row]:
+    """Returns the rows whose columns have these values, through a statement that is built once."""
+    empty = tuple(name for name, value in equal.items() if value is None)
+    return _select_by(model, order, tuple(equal), empty).column(db, **equal)
+
+
+def row_with(db: Session, model: type[Row], /, **equal: Any) -> Row | None:
+    """The same for columns that at most one row can match."""
+    return _select_by(model, None, tuple(equal), ()).value(db, **equal)  # type: ignore[no-any-return]
+
+
+@cache
+def _select_by(
+    model: type[Base], order: str | None, names: tuple[str, ...], empty: tuple[str, ...]
+) -> Prepared:
     wanted: dict[str, Any] = {name: None if name in empty else sa.bindparam(name) for name in names}
-    return sa.select(model).filter_by(**wanted).order_by(getattr(model, order))
+    query = sa.select(model).filter_by(**wanted).order_by(order and getattr(model, order))
+    return Prepared(query, by_key=list(names) == _key_names(model))
+
+
+class _Session(Session):
+    """Fetches a row by its key through a prepared statement, since most transactions do so."""
+
+    def get(self, entity: Any, ident: Any, **options: Any) -> Any:
+        if not any(options.values()) and (names := _key_names(entity)):
+            key = ident if isinstance(ident, tuple) else (ident,)
+            if (known := self.identity_map.get(entity.__mapper__.identity_key_from_primary_key(key))) is None:
+                return row_with(self, entity, **dict(zip(names, key, strict=True)))
+            if not instance_state(known).expired:
+                return known
+        return super().get(entity, ident, **options)
+
+
+@cache
+def _key_names(model: type[Base]) -> list[str]:
+    """Empty if some columns are too large to be read with every row."""
+    mapper = model.__mapper__
+    return [] if any(each.deferred for each in mapper.column_attrs) else [c.name for c in mapper.primary_key]
 
 
 def sqlite_file(url: str) -> Path | None:
@@ -143,7 +194,6 @@ class Database:
             pool_size=10,
             max_overflow=10,
             pool_timeout=1,
-            pool_pre_ping=not self.is_sqlite,
         )
         self._writer = self._snapshot = self.engine
         self._writers = WriteTurns()
@@ -156,22 +206,23 @@ class Database:
             sa.event.listen(self.engine, "begin", _begin_sqlite)
             self._writer = self.engine.execution_options(writes=True)
         else:
-            from app.db.postgres import WatchedServer  # a trial on SQLite need not load psycopg
+            from app.db.postgres import WatchedServer, check_alive  # a trial on SQLite need not load psycopg
 
             sa.event.listen(self.engine, "do_connect", WatchedServer().connect)
+            sa.event.listen(self.engine, "checkout", partial(check_alive, self.engine.dialect))
             self._snapshot = self.engine.execution_options(isolation_level="REPEATABLE READ")
 
     @contextmanager
     def write(self) -> Iterator[Session]:
         """Commits on leaving, or rolls back on an exception."""
         turn = self._writers.turn() if self.is_sqlite else nullcontext()
-        with turn, Session(self._writer, expire_on_commit=False) as db, db.begin():
+        with turn, _Session(self._writer, expire_on_commit=False) as db, db.begin():
             yield db
 
     @contextmanager
     def read(self, *, snapshot: bool = False) -> Iterator[Session]:
         """Never commits. With `snapshot`, every query sees the same moment."""
-        with Session(self._snapshot if snapshot else self.engine, autoflush=False) as db:
+        with _Session(self._snapshot if snapshot else self.engine, autoflush=False) as db:
             yield db
 
     def ping(self) -> None:
@@ -189,8 +240,10 @@ class Database:
     def _set_first_lock_wait(self, _dialect: object, _record: object, _args: object, options: Any) -> None:
         options["timeout"] = self._writers.lock_seconds()
 
-    def _set_lock_wait(self, connection: Any, _record: object, _proxy: object) -> None:
-        connection.execute(f"PRAGMA busy_timeout={self._writers.lock_seconds() * 1000:.0f}")
+    def _set_lock_wait(self, connection: Any, record: Any, _proxy: object) -> None:
+        if (seconds := self._writers.lock_seconds()) != record.info.get("lock wait"):
+            connection.execute(f"PRAGMA busy_timeout={seconds * 1000:.0f}")
+            record.info["lock wait"] = seconds
 
 
 def _prepare_sqlite(connection: Any, _record: object) -> None:
@@ -201,6 +254,8 @@ def _prepare_sqlite(connection: Any, _record: object) -> None:
 
 def _begin_sqlite(connection: sa.Connection) -> None:
     # A writer that began as a reader loses updates or fails when it upgrades its lock.
-    connection.exec_driver_sql(
-        "BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN"
-    )
+    begin = "BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN"
+    try:
+        connection.connection.cursor().execute(begin)
+    except connection.dialect.loaded_dbapi.Error as error:
+        raise translated(connection, begin, error) from error

@@ -2,10 +2,9 @@
 
 from datetime import datetime, timedelta
 
-import sqlalchemy as sa
-
 from app.access import audit
 from app.access.actions import Action
+from app.db import row_with, rows_with
 from app.followup.models import Call, CallStatus, FollowUp
 from app.messaging import outbox
 from app.participants.models import Participant
@@ -44,8 +43,7 @@ def takes_answers(tx: Tx, follow_up: FollowUp, own_page: Sheet | None = None) ->
 
 
 def awaiting_answers(tx: Tx, person: Participant) -> list[FollowUp]:
-    query = sa.select(FollowUp).filter_by(participant_id=person.id).order_by(FollowUp.opens_at)
-    return [follow_up for follow_up in tx.db.scalars(query) if takes_answers(tx, follow_up)]
+    return [follow_up for follow_up in follow_ups_of(tx, person).values() if takes_answers(tx, follow_up)]
 
 
 def save_answers(
@@ -53,7 +51,7 @@ def save_answers(
 ) -> None:
     """Saves the answers, flags worrying ones, and cancels reminders and calls that are no longer needed."""
     wave = tx.study.protocol.wave(follow_up.wave)
-    call = tx.db.scalar(sa.select(Call).filter_by(participant_id=person.id, wave=wave.id))
+    call = row_with(tx.db, Call, participant_id=person.id, wave=wave.id)
     contacts = None
     if sheet.response is None:
         contacts = outbox.count_sent(tx, person, contact_topic(wave.id)) + (call.attempts if call else 0)
@@ -75,5 +73,4 @@ def save_answers(
 
 
 def follow_ups_of(tx: Tx, person: Participant) -> dict[str, FollowUp]:
-    query = sa.select(FollowUp).filter_by(participant_id=person.id).order_by(FollowUp.opens_at)
-    return {follow_up.wave: follow_up for follow_up in tx.db.scalars(query)}
+    return {each.wave: each for each in rows_with(tx.db, FollowUp, "opens_at", participant_id=person.id)}

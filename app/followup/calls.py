@@ -8,7 +8,8 @@ import sqlalchemy as sa
 from app.access import audit
 from app.access.actions import Action
 from app.access.roles import Actor
-from app.db import random_id
+from app.db import random_id, row_with, rows_with
+from app.db.prepared import Prepared
 from app.errors import Conflict, Invalid, NotFound
 from app.followup import call_concerns, call_rules
 from app.followup.answering import save_answers
@@ -31,12 +32,16 @@ from app.text import clean_text, without_links
 
 LONGEST_NOTE = 2000
 _ENDS_CONTACT = {CallResult.WRONG_NUMBER: CallStatus.WRONG_NUMBER, CallResult.DECEASED: CallStatus.DECEASED}
+_AFRESH = Prepared(
+    sa.select(Call).filter_by(id=sa.bindparam("call")).execution_options(populate_existing=True)
+)
+_DROP_CALL_BACK = Prepared(sa.delete(CallBack).filter_by(call_id=sa.bindparam("call")))
 
 
 def call_for(tx: Tx, follow_up: FollowUp) -> Call:
     """Returns the wave's call, and creates it if there is none. Lock the person first."""
     whose = {"participant_id": follow_up.participant_id, "wave": follow_up.wave}
-    if (call := tx.db.scalar(sa.select(Call).filter_by(**whose))) is None:
+    if (call := row_with(tx.db, Call, **whose)) is None:
         call = Call(
             id=random_id("k"),
             status=CallStatus.NOT_QUEUED,
@@ -125,12 +130,11 @@ def find_call(tx: Tx, call_id: str) -> Call:
 def lock_call(tx: Tx, call_id: str) -> tuple[Call, Participant]:
     call = find_call(tx, call_id)
     person = lock_person(tx, call.participant_id)
-    tx.db.refresh(call)
-    return call, person
+    return _AFRESH.value(tx.db, call=call.id), person
 
 
 def attempts_on(tx: Tx, call: Call) -> list[CallAttempt]:
-    return list(tx.db.scalars(sa.select(CallAttempt).filter_by(call_id=call.id).order_by(CallAttempt.number)))
+    return rows_with(tx.db, CallAttempt, "number", call_id=call.id)
 
 
 def sheet_of(tx: Tx, call: Call) -> Sheet | None:
@@ -188,7 +192,7 @@ def record_attempt(
         save_answers(tx, person, follow_up, sheet, values, Mode.PHONE)
         if follow_up.primary_at:
             call.status = CallStatus.COMPLETED
-    tx.db.execute(sa.delete(CallBack).filter_by(call_id=call.id))
+    _DROP_CALL_BACK.run(tx.db, {"call": call.id})
     if call_back_at and call.status == CallStatus.OPEN:
         tx.db.add(CallBack(call_id=call.id, at=call_back_at))
     tx.db.add(

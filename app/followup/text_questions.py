@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-import sqlalchemy as sa
-
-from app.followup.answering import awaiting_answers, contact_topic, dialogue_topic, open_until, save_answers
+from app.followup.answering import (
+    awaiting_answers,
+    contact_topic,
+    dialogue_topic,
+    follow_ups_of,
+    open_until,
+    save_answers,
+)
 from app.followup.models import FollowUp
 from app.messaging import outbox
 from app.messaging.models import HANDED_OVER, PENDING, Category, InboundText, Message
@@ -134,7 +139,7 @@ def _correct_last_answer(tx: Tx, person: Participant, text: InboundText) -> Repl
     """Corrects an answer only when it is certain which is meant: the one in the person's previous text."""
     if (previous := correctable_text(tx, text)) is None:
         return ReplyResult.NOT_AN_ANSWER
-    for follow_up in tx.db.scalars(sa.select(FollowUp).filter_by(participant_id=person.id)).all():
+    for follow_up in follow_ups_of(tx, person).values():
         if tx.is_frozen or not follow_up.opens_at <= tx.now < open_until(tx, follow_up):
             continue
         sheet = Sheet(tx, person.id, follow_up.wave)

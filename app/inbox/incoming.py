@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from app.access.audit import PARTICIPANT, SYSTEM
 from app.db import PASSING_FAULTS, insert_new, random_id
+from app.db.prepared import Prepared
 from app.enrolment import signup
 from app.enrolment.joining import send_current_links
 from app.followup.text_questions import ReplyResult
@@ -42,6 +43,13 @@ _PENDING = (
     .filter_by(outcome=Outcome.PENDING)
     .order_by(InboundText.received_at, InboundText.written_at)
 )
+_SENDER = Prepared(sa.select(InboundText.sender).filter_by(id=sa.bindparam("text")))
+_COUNT_SINCE = Prepared(
+    sa.select(sa.func.count()).where(
+        InboundText.participant_id == sa.bindparam("person"), InboundText.received_at > sa.bindparam("since")
+    )
+)
+_LOCK = Prepared(sa.select(InboundText).filter_by(id=sa.bindparam("text")).with_for_update())
 
 
 def receive(service: Service, incoming: Incoming) -> None:
@@ -49,7 +57,7 @@ def receive(service: Service, incoming: Incoming) -> None:
         if (text_id := store(tx, incoming)) is None:
             return
         # An answer that an outdated process left waiting must be read before the sender's next.
-        sender = tx.db.scalar(sa.select(InboundText.sender).filter_by(id=text_id))
+        sender = _SENDER.value(tx.db, text=text_id)
         earlier = tx.db.scalars(_PENDING.filter_by(sender=sender).where(InboundText.id != text_id)).all()
     for each in (*earlier, text_id):
         _handle_or_refer_to_staff(service, each)
@@ -106,8 +114,8 @@ def _handle_or_refer_to_staff(service: Service, text_id: str) -> None:
 
 
 def _lock(tx: Tx, text_id: str) -> tuple[InboundText, Participant | None]:
-    person = lock_by_phone(tx, tx.db.scalar(sa.select(InboundText.sender).filter_by(id=text_id)) or "")
-    text = tx.db.get_one(InboundText, text_id, with_for_update=True)
+    person = lock_by_phone(tx, _SENDER.value(tx.db, text=text_id) or "")
+    [text] = _LOCK.column(tx.db, text=text_id)
     if person:
         text.participant_id = person.id
     return text, person
@@ -221,10 +229,9 @@ def _note_if_blocked(tx: Tx, text: InboundText, person: Participant | None) -> N
 
 
 def _is_flooding(tx: Tx, person: Participant) -> bool:
-    recent = sa.select(sa.func.count()).where(
-        InboundText.participant_id == person.id, InboundText.received_at > tx.now - timedelta(days=1)
+    return bool(
+        _COUNT_SINCE.value(tx.db, person=person.id, since=tx.now - timedelta(days=1)) > _MOST_IN_A_DAY
     )
-    return (tx.db.scalar(recent) or 0) > _MOST_IN_A_DAY
 
 
 def _fills_the_inbox(tx: Tx, text: InboundText) -> bool:

@@ -1,9 +1,8 @@
 """A `Component` joins a participant to one factor that they were allocated. Every tool works through it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cached_property
 from typing import Any, TypeVar
 
 from app.db import random_id, rows_with
@@ -11,6 +10,7 @@ from app.errors import NotFound
 from app.intervention import engagement, period
 from app.intervention.models import SavedItem
 from app.intervention.relevance import P, Relevance
+from app.lazy import lazy
 from app.participants.models import Participant
 from app.randomisation.factorial import factors_of
 from app.service import Tx
@@ -29,6 +29,8 @@ class Component:
     tx: Tx
     person: Participant
     factor: Factor
+    only_reads: bool = False  # Nothing that the person saved will change, so each list is read once.
+    _lists: dict[Hashable, Any] = field(default_factory=dict, compare=False)
 
     @property
     def id(self) -> str:
@@ -58,7 +60,7 @@ class Component:
     def is_running(self) -> bool:
         return self.tx.now in period.of_component(self.tx.study, self.person, self.id)
 
-    @cached_property
+    @lazy
     def relevance(self) -> Relevance:
         """Only the tool that asks the weekly form can read its answers."""
         return Relevance(self.tx, self.person, blinded=not self.content.has_weekly_form)
@@ -92,9 +94,10 @@ class Component:
 
     def saved(self, model: type[K], **equal: Any) -> list[K]:
         """Returns the participant's rows in this component, oldest first."""
-        return rows_with(
-            self.tx.db, model, "position", participant_id=self.person.id, component=self.id, **equal
-        )
+        if (key := (model, *equal.items())) not in self._lists or not self.only_reads:
+            whose = {"participant_id": self.person.id, "component": self.id}
+            self._lists[key] = rows_with(self.tx.db, model, "position", **whose, **equal)
+        return list(self._lists[key])
 
     def find(self, model: type[K], item_id: str, **equal: Any) -> K:
         # Compared here: an address may hold characters that PostgreSQL refuses.

@@ -4,7 +4,8 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
-from app.db import rows_with
+from app.db import insert_rows, rows_with
+from app.db.prepared import Prepared
 from app.intervention.models import Engagement
 from app.participants.models import Participant
 from app.service import Tx
@@ -12,13 +13,17 @@ from app.service import Tx
 TOOLBOX = "toolbox"  # stands for the component on the pages that everyone has
 VIEWED = "viewed"
 _SAME_VIEW = timedelta(minutes=1)
+_PAGES_VIEWED = Prepared(
+    sa.select(Engagement.page).filter_by(
+        participant_id=sa.bindparam("person"), action=VIEWED, component=sa.bindparam("of")
+    )
+)
 
 
 def record(tx: Tx, person: Participant, component: str, action: str, page: str = "") -> None:
     if not tx.is_frozen:
-        tx.db.add(
-            Engagement(participant_id=person.id, component=component, action=action, page=page, at=tx.now)
-        )
+        row = {"participant_id": person.id, "component": component, "action": action, "page": page}
+        insert_rows(tx.db, Engagement, [row | {"at": tx.now}])
 
 
 def record_once(
@@ -32,6 +37,10 @@ def record_once(
     )
     if tx.db.scalar(recent.limit(1)) is None:
         record(tx, person, component, action, page)
+
+
+def pages_viewed(tx: Tx, person: Participant, component: str) -> set[str]:
+    return set(_PAGES_VIEWED.column(tx.db, person=person.id, of=component))
 
 
 def history(tx: Tx, person: Participant, **equal: str) -> list[Engagement]:

@@ -16,7 +16,9 @@ from app.study.protocol import Factor
 @contextmanager
 def _reading_in(person: Participant, language: str) -> Iterator[None]:
     """Tools write in the person's language. A page can be read in another, which must not be saved."""
-    usual = person.language
+    if (usual := person.language) == language:
+        yield
+        return
     set_committed_value(person, "language", language)
     try:
         yield

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from sqlalchemy.orm import object_session
 
@@ -30,9 +31,13 @@ def _after(study: Study, start: datetime, span: Span) -> datetime:
 
 def _covering(study: Study, person: Participant, waits: Iterable[Span | None]) -> Period:
     """From the first start to the last end. `intervention.lasts` counts from each start."""
-    zero = person.randomised_at
-    assert zero is not None
-    starts = [_after(study, zero, wait) if wait else zero for wait in set(waits)] or [zero]
+    assert person.randomised_at is not None
+    return _from_randomisation(study, person.randomised_at, frozenset(waits))
+
+
+@lru_cache(maxsize=256)  # a page or a text asks many times
+def _from_randomisation(study: Study, zero: datetime, waits: frozenset[Span | None]) -> Period:
+    starts = [_after(study, zero, wait) if wait else zero for wait in waits] or [zero]
     return Period(min(starts), _after(study, max(starts), study.protocol.intervention.lasts))
 
 
@@ -56,6 +61,8 @@ def of_component(study: Study, person: Participant, component: str) -> Period:
 
 def of_toolbox(study: Study, person: Participant) -> Period:
     """The toolbox follows the person's components with pages, or all of them if none has any."""
+    if not study.design.waits:
+        return _covering(study, person, ())
     with_pages = (factor.id for factor in study.protocol.factors if content_model(factor.tool).has_pages)
     waits = _waits(study, person, with_pages) or _waits(study, person, study.design.components)
     return _covering(study, person, waits)
@@ -80,8 +87,13 @@ def closes_in_every_arm_by(study: Study, person: Participant) -> datetime:
 
 def week_begins(study: Study, person: Participant, week: int) -> datetime:
     """Returns the time of the week's text. Week 1 never begins on the day that the toolbox opens."""
+    return _week_begins(study, of_toolbox(study, person).starts_at, week)
+
+
+@lru_cache(maxsize=256)
+def _week_begins(study: Study, opens_at: datetime, week: int) -> datetime:
     calendar, rules = study.calendar, study.protocol.intervention
-    first = calendar.next_weekday(calendar.day(of_toolbox(study, person).starts_at), rules.weekly_day)
+    first = calendar.next_weekday(calendar.day(opens_at), rules.weekly_day)
     return calendar.at(first + timedelta(weeks=week - 1), rules.weekly_time)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from random import Random
 
@@ -48,6 +49,7 @@ class Tool:
     exports_text_bodies: bool = False  # Leave this off if a text can quote what the participant wrote.
 
 
+@cache
 def tool_named(name: str) -> Tool:
     tool: Tool = import_module(f"app.intervention.{name}.tool").TOOL
     return tool

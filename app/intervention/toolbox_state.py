@@ -5,6 +5,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from app.db.prepared import Prepared
 from app.intervention import period
 from app.intervention.screening import screening
 from app.link_purpose import Purpose
@@ -15,7 +16,7 @@ from app.service import Tx
 from app.state import TrialState
 from app.study.protocol import Factor
 
-_VISITOR = (
+_VISITOR = Prepared(
     sa.select(Participant, TrialState, Allocation.arm, screening.LAST_ANSWERED_OR_SKIPPED)
     .join_from(Participant, Allocation, Allocation.subject_id == Participant.id)
     .join(TrialState, TrialState.id == 1)
@@ -36,7 +37,7 @@ class ToolboxState:
 
 def toolbox_for_token(tx: Tx, token: str) -> ToolboxState | None:
     """Returns None unless the token belongs to a working toolbox link."""
-    row = tx.db.execute(_VISITOR, {"digest": links.digest(token)}).first()
+    row = next(iter(_VISITOR.rows(tx.db, digest=links.digest(token))), None)
     if row is None or row[0].has_left:
         return None
     person, tx.state, condition, last_done = row

@@ -1,6 +1,8 @@
 """This module sends the welcome, and the toolbox link when it opens, each week and on request."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from app.intervention import closing, period
 from app.link_purpose import Purpose
@@ -9,7 +11,7 @@ from app.messaging.models import Category
 from app.participants.models import Participant
 from app.randomisation.blocks import Allocation
 from app.schedule import tasks
-from app.schedule.tasks import Handler, Task
+from app.schedule.tasks import BatchHandler, Handler, Task
 from app.service import Tx
 from app.study.fields import Text
 from app.study.messages import weekly_key, weekly_number
@@ -27,7 +29,7 @@ def has_toolbox_now(tx: Tx, person: Participant) -> bool:
 
 def welcome(tx: Tx, person: Participant) -> None:
     study, arm = tx.study, tx.db.get_one(Allocation, person.id).arm
-    # Blinded staff see this text's kind, category and fate, so those are the same in every arm.
+    # Blinded staff see this text's kind, category and delivery status, so those are the same in every arm.
     until = period.closes_in_every_arm_by(study, person)
     if has_toolbox_now(tx, person):
         outbox.send_message(tx, person, "welcome", once="", link=Purpose.TOOLBOX, expires_at=until)
@@ -36,8 +38,10 @@ def welcome(tx: Tx, person: Participant) -> None:
         outbox.enqueue(tx, person, body, kind="welcome", category=Category.REPLY, once="", expires_at=until)
         if study.protocol.has_toolbox(arm):
             tasks.plan(tx, person, _OPENING, period.of_toolbox(study, person).starts_at)
-    if study.design.arm(arm).weekly_link:
-        _plan(tx, person, 1)
+    if study.design.arm(arm).weekly_link and (at := period.week_begins(study, person, 1)) < _sent_until(
+        study, person
+    ):
+        tasks.plan(tx, person, _WEEKLY, at)
     if study.protocol.has_toolbox(arm):
         closing.plan(tx, person)
 
@@ -58,36 +62,40 @@ def _sent_until(study: Study, person: Participant) -> datetime:
     return closing.last_day_begins(study, person) or period.of_toolbox(study, person).ends_at
 
 
-def _plan(tx: Tx, person: Participant, week: int) -> None:
-    if (at := period.week_begins(tx.study, person, week)) < _sent_until(tx.study, person):
-        tasks.plan(tx, person, _WEEKLY, at)
-
-
-def _wording(study: Study, week: int) -> Text:
+@lru_cache(maxsize=8)
+def _wordings(study: Study) -> list[Text]:
     count = sum(weekly_number(key) is not None for key in study.messages)
-    return study.messages[weekly_key((week - 1) % count + 1)]
+    return [study.messages[weekly_key(number + 1)] for number in range(count)]
 
 
-def _send_weekly(tx: Tx, person: Participant, task: Task) -> None:
-    # The week comes from the clock, not the task, so that weeks missed in an outage are passed over.
-    study, week = tx.study, period.week_number(tx.study, person, tx.now)
+def _send_weekly(tx: Tx, people: Sequence[Participant]) -> None:
+    study, texts, next_times = tx.study, [], []
     lifetime = timedelta(hours=study.protocol.intervention.weekly_stale_after_hours)
-    begins, until = period.week_begins(study, person, week), _sent_until(study, person)
-    stale_at = min(begins + lifetime, period.of_toolbox(study, person).ends_at)
-    if week and tx.now < stale_at and begins < until:
-        outbox.enqueue(
-            tx,
-            person,
-            study.fill(_wording(study, week), person.language, link=LINK_SLOT),
-            kind="weekly",
-            category=Category.SUPPORT,
-            once=str(week),
-            link=Purpose.TOOLBOX,
-            expires_at=stale_at,
-        )
-    _plan(tx, person, week + 1)
-    if period.week_begins(study, person, week + 1) >= until:  # an amendment may have added the closing text
-        closing.plan(tx, person)
+    for person in people:
+        # The week comes from the clock, not the task, so that weeks missed in an outage are passed over.
+        week = period.week_number(study, person, tx.now)
+        begins, until = period.week_begins(study, person, week), _sent_until(study, person)
+        stale_at = min(begins + lifetime, period.of_toolbox(study, person).ends_at)
+        if week and tx.now < stale_at and begins < until:
+            wording = _wordings(study)[(week - 1) % len(_wordings(study))]
+            about = outbox.About(
+                kind="weekly",
+                category=Category.SUPPORT,
+                once=str(week),
+                link=Purpose.TOOLBOX,
+                expires_at=stale_at,
+            )
+            texts.append((person, study.fill(wording, person.language, link=LINK_SLOT), about))
+        if (at := period.week_begins(study, person, week + 1)) < until:
+            next_times.append((person, at))
+        else:  # an amendment may have added the closing text
+            closing.plan(tx, person)
+    outbox.enqueue_all(tx, texts)
+    tasks.plan_all(tx, _WEEKLY, next_times)
 
 
-HANDLERS: dict[str, Handler] = {_WEEKLY: _send_weekly, _OPENING: _announce_toolbox, **closing.HANDLERS}
+HANDLERS: dict[str, Handler] = {
+    _WEEKLY: BatchHandler(_send_weekly),
+    _OPENING: _announce_toolbox,
+    **closing.HANDLERS,
+}

@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.clock import real_now
+from app.db.lists import among
 from app.db.prepared import Prepared
 from app.messaging import freeze, holds, stop_check
 from app.messaging.attempts import Attempt, attempt_reference
@@ -69,22 +70,20 @@ _MARK = Prepared(
 
 
 @cache
-def _due(*, is_probe: bool, is_held: bool, any_busy: bool) -> "sa.Select[Message, Participant]":
+def _due(*, is_probe: bool, is_held: bool) -> Prepared:
     query = (
         sa.select(Message, Participant)
         .outerjoin(Participant, Participant.id == Message.participant_id)
         .where(Message.status == Status.QUEUED, Message.not_before <= sa.bindparam("now"))
         .where(_IS_SAFETY if is_held else stop_check.MAY_LEAVE)
+        .where(Message.participant_id.is_(None) | ~among(Message.participant_id, "busy"))
         .limit(sa.bindparam("limit"))
         .with_for_update(skip_locked=True, of=Message)
         .execution_options(populate_existing=True)
     )
-    if any_busy:
-        is_free = Message.participant_id.not_in(sa.bindparam("busy", expanding=True))
-        query = query.where(Message.participant_id.is_(None) | is_free)
     if is_probe:  # a text that the provider keeps refusing must not be the only one ever tried
-        return query.order_by(Message.attempts, Message.priority, Message.id)
-    return query.order_by(Message.priority, Message.not_before, Message.id)
+        return Prepared(query.order_by(Message.attempts, Message.priority, Message.id))
+    return Prepared(query.order_by(Message.priority, Message.not_before, Message.id))
 
 
 @dataclass
@@ -140,13 +139,13 @@ def claim(tx: Tx, budget: RateLimit, room: int, *, is_limited: bool, waits_for_s
     room = 1 if is_probe else room
     # One text at a time to each person, so that theirs arrive in order.
     busy = budget.people_being_texted
-    query = _due(is_probe=is_probe, is_held=is_held, any_busy=bool(busy))
+    query = _due(is_probe=is_probe, is_held=is_held)
     values = {"busy": list(busy), **stop_check.cleared(tx, waits_for_stops=waits_for_stops)}
     # Whoever has sent a text that is not yet handled may have said stop.
-    unheard = {row.sender for row in _UNHANDLED.rows(tx.db, since=tx.now - stop_check.LONGEST_WAIT)}
+    unheard = set(_UNHANDLED.column(tx.db, since=tx.now - stop_check.LONGEST_WAIT))
     personal = []
     for limit in (room, _PAGE_OF_UNSENDABLE):
-        rows, marks = tx.db.execute(query, values | {"limit": limit}).all(), []
+        rows, marks = query.rows(tx.db, limit=limit, **values), []
         for message, person in rows:
             if (closes := _check_before_sending(tx, message, person, unheard)) is None:
                 claimed.set_aside += 1

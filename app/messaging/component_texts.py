@@ -32,7 +32,11 @@ _LATEST = Prepared(
 _ALL = Prepared(
     sa.select(*(getattr(Message, name) for name in QueuedText._fields)).where(*_THEIRS).order_by(Message.id)
 )
-_KINDS = Prepared(sa.select(Message.kind, Message.status).where(*_THEIRS))
+_KINDS = Prepared(
+    sa.select(
+        Message.kind, sa.cast(Message.status.in_((Status.SUPPRESSED, Status.EXPIRED)), sa.Integer)
+    ).where(*_THEIRS)
+)
 
 
 def sent(tx: Tx, person: Participant, component: str) -> list[Message]:
@@ -62,7 +66,9 @@ def newest_id(tx: Tx, person: Participant, topic: str) -> int | None:
     return tx.db.scalar(sa.select(sa.func.max(Message.id)).filter_by(participant_id=person.id, topic=topic))
 
 
-def queued_kinds(tx: Tx, person: Participant, component: str) -> list[tuple[str, bool]]:
-    """Returns the kind of every text ever queued, and whether it was dropped without being sent."""
+def kinds_used_and_dropped(tx: Tx, person: Participant, component: str) -> tuple[set[str], list[str]]:
+    """Returns the kinds that were sent or are waiting, and the kind of each text that was dropped unsent."""
     rows = _KINDS.rows(tx.db, person=person.id, of=component)
-    return [(kind, status in (Status.SUPPRESSED, Status.EXPIRED)) for kind, status in rows]
+    return {kind for kind, was_dropped in rows if not was_dropped}, [
+        kind for kind, was_dropped in rows if was_dropped
+    ]

@@ -32,7 +32,8 @@ _TAKEN = Prepared(
     .where(
         Message.id == sa.bindparam("message"),
         Message.attempts == sa.bindparam("attempt"),
-        Message.provider_id.is_(None),
+        # Not IS NULL, or PostgreSQL might start from that index, which holds every queued text.
+        sa.func.coalesce(Message.provider_id, "") == "",
     )
     .values(sent_at=sa.func.coalesce(Message.sent_at, sa.bindparam("now", type_=Message.sent_at.type)))
 )

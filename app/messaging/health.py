@@ -153,9 +153,12 @@ def count_lost(tx: Tx) -> int:
 
 def count_sent(tx: Tx, *, at_most: int) -> int:
     """Counts the last day's texts as `DeliveryHealth.sent` does, but reads no more than it must."""
-    sent = sa.select(Message.sent_at).where(Message.sent_at > tx.now - _RECENT, _STATUS.not_in(PENDING))
-    first = sent.order_by(Message.sent_at).limit(at_most).subquery()
-    return tx.db.scalar(sa.select(sa.func.count()).select_from(first)) or 0
+    is_recent = Message.sent_at > tx.now - _RECENT
+    # Taken off afterwards, so that the long count reads only the index. A queued text has no time of sending.
+    in_flight = sa.select(Message.sent_at).where(Message.status.in_((Status.SENDING, Status.UNKNOWN)))
+    unconfirmed = sum(at > tx.now - _RECENT for at in tx.db.scalars(in_flight) if at)
+    first = sa.select(Message.sent_at).where(is_recent).order_by(Message.sent_at).limit(at_most + unconfirmed)
+    return max((tx.db.scalar(sa.select(sa.func.count()).select_from(first.subquery())) or 0) - unconfirmed, 0)
 
 
 def flagged_numbers(tx: Tx, *, blinded: bool, participant_id: str | None = None) -> list[FlaggedNumber]:

@@ -1,12 +1,14 @@
 """Texts are stored in the transaction that causes them, and sent later by a worker."""
 
 import secrets
+from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import Required, TypedDict, Unpack
 
 import sqlalchemy as sa
 
 from app.clock import real_now
-from app.db import insert_new
+from app.db import insert_missing, rows_with
 from app.db.prepared import Prepared
 from app.link_purpose import Purpose
 from app.messaging.models import (
@@ -27,52 +29,53 @@ _PROVIDER_ROUNDING = timedelta(seconds=1)  # its list gives whole seconds
 _CLOCKS_DIFFER = timedelta(seconds=10)  # ours and the provider's
 _REPLY_LIFETIME = timedelta(days=2)
 _ON_TOPIC = (Message.participant_id == sa.bindparam("person"), Message.topic == sa.bindparam("about"))
-_TEXTS_ON = sa.select(Message).where(*_ON_TOPIC).order_by(Message.id)
 # A sent text comes back to the queue if the provider reports that it dropped it.
 _CANCEL = Prepared(
     sa.update(Message).where(*_ON_TOPIC, Message.status.in_((*PENDING, Status.SENT))).values(called_off=True)
 )
 
 
-def enqueue(
-    tx: Tx,
-    to: Participant | str,
-    body: str,
-    *,
-    kind: str,
-    category: Category,
-    once: str | None = None,
-    expires_at: datetime | None = None,
-    topic: str = "",
-    component: str | None = None,
-    link: Purpose | None = None,
-    wave: str = "",
-) -> bool:
-    """Queues a text to a person, or to a stranger's number. False if it was queued before.
+class About(TypedDict, total=False):
+    kind: Required[str]
+    category: Required[Category]
+    once: str | None  # A recipient gets at most one text of a kind with the same `once`.
+    expires_at: datetime | None
+    topic: str
+    component: str | None
+    link: Purpose | None  # With a link, the body holds LINK_SLOT.
+    wave: str
 
-    A recipient gets at most one text of a kind with the same `once`. With `link`, the body holds LINK_SLOT.
-    """
-    reference = secrets.token_hex(12)
+
+def enqueue(tx: Tx, to: Participant | str, body: str, **about: Unpack[About]) -> bool:
+    """Queues a text to a person, or to a stranger's number. False if it was queued before."""
+    return enqueue_all(tx, [(to, body, about)]) == 1
+
+
+def enqueue_all(tx: Tx, texts: Iterable[tuple[Participant | str, str, About]]) -> int:
+    """Queues many texts in one statement, and counts those that were not queued before."""
+    return insert_missing(tx.db, Message, [_row(tx, *text) for text in texts])
+
+
+def _row(tx: Tx, to: Participant | str, body: str, about: About) -> dict[str, object]:
+    reference, once = secrets.token_hex(12), about.get("once")
     person = to if isinstance(to, Participant) else None
-    return insert_new(
-        tx.db,
-        Message,
-        reference=reference,
-        key=f"{person.id if person else to}/{kind}/{reference if once is None else once}",
-        participant_id=person.id if person else None,
-        phone=None if person else to,
-        category=category,
-        kind=kind,
-        component=component,
-        topic=topic,
-        body=body,
-        link_purpose=link,
-        link_wave=wave,
-        priority=PRIORITY[category],
-        created_at=tx.now,
-        not_before=tx.now,
-        expires_at=expires_at or tx.now + _REPLY_LIFETIME,
-    )
+    return {
+        "reference": reference,
+        "key": f"{person.id if person else to}/{about['kind']}/{reference if once is None else once}",
+        "participant_id": person.id if person else None,
+        "phone": None if person else to,
+        "category": about["category"],
+        "kind": about["kind"],
+        "component": about.get("component"),
+        "topic": about.get("topic", ""),
+        "body": body,
+        "link_purpose": about.get("link"),
+        "link_wave": about.get("wave", ""),
+        "priority": PRIORITY[about["category"]],
+        "created_at": tx.now,
+        "not_before": tx.now,
+        "expires_at": about.get("expires_at") or tx.now + _REPLY_LIFETIME,
+    }
 
 
 def send_message(
@@ -111,7 +114,7 @@ def cancel(tx: Tx, person: Participant, topic: str) -> None:
 
 
 def texts_on(tx: Tx, person: Participant, topic: str) -> list[Message]:
-    return list(tx.db.scalars(_TEXTS_ON, {"person": person.id, "about": topic}))
+    return rows_with(tx.db, Message, "id", participant_id=person.id, topic=topic)
 
 
 def was_sent_by(text: Message, *, by: datetime) -> bool:

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
-from app.db import insert_missing
+from app.db import insert_missing, row_with
 from app.logs import log
 from app.messaging import old_pages
 from app.messaging.erasure_models import ErasedIncoming, ProviderDeletion
@@ -27,7 +27,7 @@ def _digest(provider_id: str) -> str:
 
 def was_erased(tx: Tx, provider_id: str) -> bool:
     """Whether this incoming text has been stored and erased before."""
-    return bool(tx.db.scalar(sa.select(sa.exists().where(ErasedIncoming.digest == _digest(provider_id)))))
+    return row_with(tx.db, ErasedIncoming, digest=_digest(provider_id)) is not None
 
 
 def detach_provider_ids(tx: Tx) -> None:

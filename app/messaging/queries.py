@@ -5,6 +5,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from app.db.prepared import Prepared
 from app.messaging.gateways.contract import Failure
 from app.messaging.models import (
     GROUP_TEXT,
@@ -20,6 +21,18 @@ from app.service import Tx
 
 _REPEATED_REFUSALS = 3
 NEXT_QUEUED_AT = sa.select(sa.func.min(Message.not_before)).filter_by(status=Status.QUEUED)
+
+_LATEST_KIND = Prepared(
+    sa.select(Message.kind)
+    .where(
+        Message.participant_id == sa.bindparam("person"),
+        Message.status.in_(HANDED_OVER),
+        Message.category.not_in(UNBLINDING_CATEGORIES),
+        Message.component.is_(None),
+    )
+    .order_by(Message.sent_at.desc(), Message.id.desc())
+    .limit(1)
+)
 
 
 def _addressed_to(person: Participant | None, phone: str) -> sa.ColumnElement[bool]:
@@ -48,14 +61,7 @@ def for_blinded_staff(tx: Tx, person: Participant, kinds: Collection[str]) -> Se
 
 def did_staff_write_last(tx: Tx, person: Participant) -> bool:
     """Whether staff wrote the latest text that the person got. Intervention texts do not count."""
-    got = sa.select(Message.kind).where(
-        Message.participant_id == person.id,
-        Message.status.in_(HANDED_OVER),
-        Message.category.not_in(UNBLINDING_CATEGORIES),
-        Message.component.is_(None),
-    )
-    latest = got.order_by(Message.sent_at.desc(), Message.id.desc()).limit(1)
-    return tx.db.scalar(latest) in (STAFF_TEXT, GROUP_TEXT, STAFF_REPLY)
+    return _LATEST_KIND.value(tx.db, person=person.id) in (STAFF_TEXT, GROUP_TEXT, STAFF_REPLY)
 
 
 def sent_to_number(tx: Tx, phone: str) -> Sequence[Message]:

@@ -21,9 +21,11 @@ from app.service import Tx
 LEAVE_WITHIN = 5.0  # seconds from its turn; a text that has not left by then is handed back
 _LONGEST_TRANSIT = 1.0
 _ENOUGH_TRIPS = 20
-_LOCK = Prepared(sa.select(SendingLedger.__table__).with_for_update())
+_LEDGER = sa.select(SendingLedger.__table__).with_for_update()
+# Without this limit, one frozen worker would stop all the others.
+_END_IF_FROZEN = sa.func.set_config("idle_in_transaction_session_timeout", "15s", sa.true())
+_LOCK = {"sqlite": Prepared(_LEDGER), "postgresql": Prepared(_LEDGER.add_columns(_END_IF_FROZEN))}
 _SAVE = Prepared(sa.update(SendingLedger))
-_END_IF_FROZEN = "SET LOCAL idle_in_transaction_session_timeout = '15s'"
 
 
 class _Slot(NamedTuple):
@@ -36,16 +38,15 @@ class RateLimit:
     """Locks the ledger until the transaction ends."""
 
     def __init__(self, tx: Tx) -> None:
-        if tx.db.get_bind().dialect.name == "postgresql":
-            # Otherwise one frozen worker would stop all the others.
-            tx.db.connection().exec_driver_sql(_END_IF_FROZEN)
-        if not (rows := _LOCK.rows(tx.db)):
+        lock = _LOCK[tx.db.get_bind().dialect.name]
+        if not (rows := lock.rows(tx.db)):
             insert_new(tx.db, SendingLedger)
-            rows = _LOCK.rows(tx.db)
+            rows = lock.rows(tx.db)
         (row,) = rows
         self._db, self._rate, self._cap = tx.db, tx.settings.sms_rate, tx.settings.sms_daily_cap
         self.now = real_now().timestamp()
         self._slots = {key: _Slot(*slot) for key, slot in row.slots.items() if slot[0] > self.now}
+        self._taken = sum(slot.segments for slot in self._slots.values())
         self._today = str(tx.study.calendar.day(tx.now))
         self._spent = row.segments_today if row.day == self._today else 0
 
@@ -66,7 +67,7 @@ class RateLimit:
         """Returns when such a text may be sent. One larger than the limit cannot be
         split, so it goes alone.
         """
-        lacking = sum(slot.segments for slot in self._slots.values()) + min(segments, self._rate) - self._rate
+        lacking = self._taken + min(segments, self._rate) - self._rate
         turn = self.now
         for slot in sorted(self._slots.values(), key=lambda slot: slot.free_at) if lacking > 0 else ():
             turn, lacking = slot.free_at, lacking - slot.segments
@@ -77,6 +78,7 @@ class RateLimit:
     def take(self, key: str, segments: int, turn: float, participant_id: str | None) -> None:
         free_at = turn + LEAVE_WITHIN + _LONGEST_TRANSIT + self._counted_for(segments)
         self._slots[key] = _Slot(free_at, segments, participant_id)
+        self._taken += segments
 
     def arrived(self, key: str, by: float) -> None:
         if slot := self._slots.get(key):

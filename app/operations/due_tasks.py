@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import groupby
 
 import sqlalchemy as sa
 
 from app.db import PASSING_FAULTS
+from app.db.lists import among
 from app.db.prepared import Prepared
 from app.enrolment import signup
 from app.followup import reminders
@@ -13,7 +15,7 @@ from app.intervention import support
 from app.logs import describe, log
 from app.participants.models import Participant
 from app.participants.people import locking
-from app.schedule.tasks import Handler, Task
+from app.schedule.tasks import BatchHandler, Handler, Task
 from app.service import Service, Tx
 from app.state import is_outdated
 
@@ -22,11 +24,14 @@ _BATCH = 50  # tasks to a commit; small enough that a reply never waits long for
 _FROZEN_WAIT = timedelta(days=7)  # undoing the freeze ends the wait at once
 _IS_DUE = Task.due_at <= sa.bindparam("now")
 _OLDEST = Prepared(sa.select(Task.id).where(_IS_DUE).order_by(Task.due_at).limit(sa.bindparam("size")))
-_CHOSEN = Task.id.in_(sa.bindparam("tasks", expanding=True))
-_OWNERS = locking(Participant.id.in_(sa.select(Task.participant_id).where(_CHOSEN)), skip_locked=True)
+_CHOSEN = among(Task.id, "tasks")
+_OWNERS = Prepared(
+    locking(Participant.id.in_(sa.select(Task.participant_id).where(_CHOSEN)), skip_locked=True)
+)
 # Only with the people locked is it certain which tasks still stand.
-_MINE = (_CHOSEN, Task.participant_id.in_(sa.bindparam("people", expanding=True)), _IS_DUE)
-_TAKE = sa.delete(Task).where(*_MINE).returning(*Task.__table__.columns)
+_MINE = (_CHOSEN, among(Task.participant_id, "people"), _IS_DUE)
+_TAKE = Prepared(sa.delete(Task).where(*_MINE).returning(*Task.__table__.columns))
+_PUT_OFF = Prepared(sa.update(Task).where(*_MINE, Task.kind != signup.FORGET))
 
 
 def run_batch(service: Service, size: int = _BATCH) -> int:
@@ -34,7 +39,7 @@ def run_batch(service: Service, size: int = _BATCH) -> int:
     with service.read() as tx:
         if is_outdated(tx.db, tx.study):  # a worker with the amended files will run them
             return 0
-        due = [task.id for task in _OLDEST.rows(tx.db, now=tx.now, size=size)]
+        due = _OLDEST.column(tx.db, now=tx.now, size=size)
     if not due:
         return 0
     try:
@@ -54,19 +59,21 @@ def run_due(service: Service) -> int:
 
 
 def _run(tx: Tx, task_ids: Sequence[int]) -> int:
-    people = {person.id: person for person in tx.db.scalars(_OWNERS, {"tasks": task_ids})}
+    people = {person.id: person for person in _OWNERS.column(tx.db, tasks=task_ids)}
     mine, put_off = {"tasks": task_ids, "people": list(people), "now": tx.now}, 0
     if tx.is_frozen and not tx.is_locked:
-        waiting = (
-            sa.update(Task).where(*_MINE, Task.kind != signup.FORGET).values(due_at=tx.now + _FROZEN_WAIT)
-        )
-        put_off = tx.db.connection().execute(waiting, mine).rowcount
-    taken = [Task(**row) for row in tx.db.connection().execute(_TAKE, mine).mappings()]
-    for task in sorted(taken, key=lambda task: (task.due_at, task.id)):
-        person = people[task.participant_id]
+        put_off = _PUT_OFF.run(tx.db, mine | {"due_at": tx.now + _FROZEN_WAIT})
+    taken = _TAKE.rows(tx.db, **mine)
+    in_order = sorted(taken, key=lambda task: (task.due_at, task.id))
+    for kind, alike in groupby(in_order, lambda task: task.kind):
+        owned = ((people[task.participant_id], task) for task in alike)
         # A number without consent is erased even if its owner withdrew or the trial is over.
-        if task.kind == signup.FORGET or not (person.has_left or tx.is_locked):
-            HANDLERS[task.kind](tx, person, task)
+        wanted = (each for each in owned if kind == signup.FORGET or not (each[0].has_left or tx.is_locked))
+        if isinstance(handler := HANDLERS.get(kind), BatchHandler):
+            handler.for_all(tx, [person for person, _ in wanted])
+        else:
+            for person, task in wanted:
+                HANDLERS[kind](tx, person, task)
     return len(taken) + put_off
 
 

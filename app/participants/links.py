@@ -13,6 +13,8 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from app.db import insert_missing
+from app.db.lists import among
+from app.db.prepared import Prepared
 from app.link_purpose import Purpose
 from app.participants.models import NOT_HELD, Link, Participant
 from app.service import Tx
@@ -23,7 +25,7 @@ _ALPHABET = string.digits + string.ascii_letters
 _LENGTH = 22  # 130 bits
 ACTIVATED = "activated links"  # where a transaction lists its new links, for the recovery journal
 _LOOKED_UP_FIRST = 1000
-_AMONG = sa.select(Link.digest).where(Link.digest.in_(sa.bindparam("digests", expanding=True)))
+_AMONG = Prepared(sa.select(Link.digest).where(among(Link.digest, "digests")))
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def activate(tx: Tx, links: list[PersonalLink]) -> None:
         {"digest": digest(link.token(tx.settings)), **vars(link)} for link in sorted(set(links), key=repr)
     ]
     if 1 < len(rows) <= _LOOKED_UP_FIRST:  # most links in a burst have been sent before
-        working = set(tx.db.connection().scalars(_AMONG, {"digests": [row["digest"] for row in rows]}))
+        working = set(_AMONG.column(tx.db, digests=[row["digest"] for row in rows]))
         rows = [row for row in rows if row["digest"] not in working]
     is_any_new = insert_missing(tx.db, Link, rows) > 0
     tx.db.info.setdefault(ACTIVATED, []).extend(rows if is_any_new else ())

@@ -3,16 +3,23 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 import phonenumbers
 from phonenumbers import PhoneNumberType
 
 # Texts to other kinds of number, premium-rate above all, can cost the study money.
 _PERSONAL = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE, PhoneNumberType.FIXED_LINE)
+_LONGEST = 200  # anything near this long is refused
 
 
 def personal_number(written: str, countries: Sequence[str]) -> str | None:
     """The number in E.164, or None unless it is a person's number in one of the countries."""
+    return _read(written[:_LONGEST], tuple(countries))
+
+
+@lru_cache(maxsize=4096)  # each text asks, on its way in and out
+def _read(written: str, countries: tuple[str, ...]) -> str | None:
     # Numbers copied from a phone's contacts carry invisible direction marks.
     written = "".join(c for c in unicodedata.normalize("NFKC", written) if unicodedata.category(c) != "Cf")
     # The library would read a sender's name as the digits under its letters.

@@ -2,6 +2,8 @@
 
 import sqlalchemy as sa
 
+from app.db import row_with
+from app.db.prepared import Prepared
 from app.errors import NotFound
 from app.participants.models import Participant
 from app.service import Tx
@@ -17,22 +19,24 @@ def locking(*conditions: sa.ColumnElement[bool], skip_locked: bool = False) -> s
     )
 
 
-_BY_ID = locking(Participant.id == sa.bindparam("id"))
-_BY_PHONE = locking(Participant.phone == sa.bindparam("phone"))
+_BY_ID = Prepared(locking(Participant.id == sa.bindparam("id")))
+_BY_PHONE = Prepared(locking(Participant.phone == sa.bindparam("phone")))
 
 
 def lock_person(tx: Tx, participant_id: str) -> Participant:
-    if (person := tx.db.scalar(_BY_ID, {"id": participant_id})) is None:
+    person: Participant | None = _BY_ID.value(tx.db, id=participant_id)
+    if person is None:
         raise NotFound("There is no such participant.")
     return person
 
 
 def lock_by_phone(tx: Tx, phone: str) -> Participant | None:
-    return tx.db.scalar(_BY_PHONE, {"phone": phone})
+    person: Participant | None = _BY_PHONE.value(tx.db, phone=phone)
+    return person
 
 
 def find_by_phone(tx: Tx, phone: str) -> Participant | None:
-    return tx.db.scalar(sa.select(Participant).filter_by(phone=phone))
+    return row_with(tx.db, Participant, phone=phone)
 
 
 def count_randomised(tx: Tx) -> int:

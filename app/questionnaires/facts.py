@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -19,11 +20,6 @@ from app.study.study import Study
 
 Facts = dict[str, Value | None]
 Occasion = tuple[str, str]  # a form, and which time it was answered; empty unless the form repeats
-_CODE_AND_ARM = Prepared(
-    sa.select(Participant.signup_code, Allocation.arm)
-    .outerjoin(Allocation, Allocation.subject_id == Participant.id)
-    .where(Participant.id == sa.bindparam("person"))
-)
 
 
 def results_across(study: Study, answers: Mapping[Occasion, Values]) -> dict[Occasion, Facts]:
@@ -52,33 +48,52 @@ def _results(study: Study, form: str, answers: Values, named: Values) -> Facts:
 def facts_about(
     tx: Tx, participant_id: str, *, blinded: bool = False, without: Occasion | None = None
 ) -> Facts:
-    """Returns the person's values by name, in two or three queries.
+    """Returns the person's values by name.
 
     An item or a score has its value from the form that was begun last among those that give it one.
     A personal date is as it was last given or moved.
     "baseline.weight" is that of one wave or staff form. There are also `signup_code`, `arm`, and 1 or 0 for
     each component. `blinded` leaves out all that could show the arm.
     """
-    study, declared = tx.study, tx.study.questionnaires
-    rows = _answers_in(frozenset(study.answered_once) if blinded else None).rows(tx.db, person=participant_id)
-    answers: dict[Occasion, Facts] = {}
-    for form, occasion, name, stored in rows:
-        if name in declared.items:  # an outdated process does not know a new item
-            answers.setdefault((form, occasion), {})[name] = stored_value(declared.items[name], stored)
-    facts = _about_the_person(tx, participant_id, blinded)
-    for (form, occasion), results in results_across(study, answers).items():
-        for name, value in results.items():
-            if value is None or "." in name or (blinded and name in study.arm_dependent):
-                continue
-            if (form, occasion) != without:
-                facts[name] = value
-            if form in study.answered_once:
-                facts[key_of(name, form)] = value
-    return facts | _personal_dates(tx, participant_id, blinded)
+    return stored_facts(tx, participant_id, blinded=blinded).worked_out(tx.study, without)
+
+
+class StoredFacts(NamedTuple):
+    """What the database holds. While this is the same, so are the facts."""
+
+    blinded: bool
+    answers: tuple[tuple[str, str, str, str | None], ...]  # the form, the occasion, the item and its value
+    about_the_person: tuple[tuple[str, Value | None], ...]
+    dates: tuple[tuple[str, Value | None], ...]
+
+    def worked_out(self, study: Study, without: Occasion | None = None) -> Facts:
+        items, answers = study.questionnaires.items, dict[Occasion, Facts]()
+        for form, occasion, name, stored in self.answers:
+            if name in items:  # an outdated process does not know a new item
+                answers.setdefault((form, occasion), {})[name] = stored_value(items[name], stored)
+        facts, hidden = dict(self.about_the_person), study.arm_dependent if self.blinded else ()
+        for (form, occasion), results in results_across(study, answers).items():
+            for name, value in results.items():
+                if value is None or "." in name or name in hidden:
+                    continue
+                if (form, occasion) != without:
+                    facts[name] = value
+                if form in study.answered_once:
+                    facts[key_of(name, form)] = value
+        return facts | dict(self.dates)
+
+
+def stored_facts(tx: Tx, participant_id: str, *, blinded: bool) -> StoredFacts:
+    return StoredFacts(
+        blinded,
+        tuple(_answers_in(tx.study.answered_once if blinded else None).rows(tx.db, person=participant_id)),
+        tuple(_about_the_person(tx, participant_id, blinded).items()),
+        tuple(_personal_dates(tx, participant_id, blinded).items()),
+    )
 
 
 @cache
-def _answers_in(forms: frozenset[str] | None) -> Prepared:
+def _answers_in(forms: tuple[str, ...] | None) -> Prepared:
     return Prepared(
         sa.select(Response.form, Response.occasion, Answer.item, Answer.value)
         .join(Answer, Answer.response_id == Response.id)
@@ -108,8 +123,8 @@ def _personal_dates(tx: Tx, participant_id: str, blinded: bool) -> Facts:
 
 
 def _about_the_person(tx: Tx, participant_id: str, blinded: bool) -> Facts:
-    [(code, arm)] = _CODE_AND_ARM.rows(tx.db, person=participant_id) or [(None, None)]
-    facts: Facts = {SIGNUP_CODE: code}
-    if arm is not None and not blinded:
-        facts |= {ARM: tx.study.design.arm(arm).id, **tx.study.design.indicators(arm)}
+    person, design = tx.db.get(Participant, participant_id), tx.study.design
+    facts: Facts = {SIGNUP_CODE: person.signup_code if person else None}
+    if not blinded and (allocation := tx.db.get(Allocation, participant_id)):
+        facts |= {ARM: design.arm(allocation.arm).id, **design.indicators(allocation.arm)}
     return {name: value for name, value in facts.items() if name in tx.study.person_names}

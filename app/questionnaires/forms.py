@@ -51,6 +51,7 @@ class Form:
         self._outward = {item for item, gate in self._gates.items() if not gate.keys() <= self.items.keys()}
         self._own_keys = {part: key_of(part, wave) for wave, part in study.named_values if wave == name}
         self._other_keys = {key_of(part, wave) for wave, part in study.named_values if wave != name}
+        self._checkboxes = {name: item for name, item in self.items.items() if item.item_type.takes_several}
         self._of_other_waves: Values = {}
         self._of_person: Values = {}
 
@@ -141,8 +142,8 @@ class Form:
         skipped = {name: self.items[name].skipped_value for name in hidden & self.items.keys()}
         boxes = {
             option_column(name, code): int(item.has_code(answers[name], code))
-            for name, item in self.items.items()
-            if item.item_type.takes_several and name in answers and name not in skipped
+            for name, item in self._checkboxes.items()
+            if name in answers and name not in skipped
             for code in item.codes
         }
         values = {**self._of_other_waves, **answers, **skipped}

@@ -18,11 +18,9 @@ def with_scores(
     keys = keys or {}
     values = {**answers, **{key: answers.get(name) for name, key in keys.items()}}
     for name, score in forms.scores.items():
-        complete = (
-            all(values.get(key) is not None for key in score.needs) and score.own_names <= values.keys()
-        )
-        belongs = not score.waves or score.belongs_in(form, forms.forms)
-        values[name] = _score(forms, score, values) if complete and belongs else None
+        complete = score.own_names <= values.keys() and None not in map(values.get, score.needs)
+        belongs = complete and (not score.waves or score.belongs_in(form, forms.forms))
+        values[name] = _score(forms, score, values) if belongs else None
         if name in keys:
             values[keys[name]] = values[name]
     return values

@@ -5,6 +5,9 @@ from datetime import date
 
 import sqlalchemy as sa
 
+from app.db import insert_rows, row_with, rows_with
+from app.db.prepared import Prepared
+from app.lazy import lazy
 from app.questionnaires.facts import facts_about
 from app.questionnaires.forms import Form, form_of
 from app.questionnaires.models import Answer, Mode, Response
@@ -14,14 +17,10 @@ from app.state import StudyVersion
 from app.study.questionnaires import BASELINE
 from app.study.rules import Value, Values
 
-_CURRENT = (
-    sa.select(Response, Answer)
-    .outerjoin(Answer, sa.and_(Answer.response_id == Response.id, Answer.superseded_at.is_(None)))
-    .where(
-        Response.subject_id == sa.bindparam("subject"),
-        Response.form == sa.bindparam("name"),
-        Response.occasion == sa.bindparam("time"),
-    )
+_VALUES = Prepared(
+    sa.select(Answer.item, Answer.value)
+    .filter_by(response_id=sa.bindparam("of"), superseded_at=None)
+    .order_by(Answer.id)
 )
 
 
@@ -36,17 +35,23 @@ class Sheet:
             self.form = self.form.given(facts_about(tx, subject_id))
         self.occasion = occasion
         self._wording_version = tx.study.wording_version
-        rows = tx.db.execute(
-            _CURRENT, {"subject": subject_id, "name": self.form.name, "time": occasion}
-        ).all()
-        self.response: Response | None = rows[0][0] if rows else None
-        self.current: dict[str, Answer] = {answer.item: answer for _, answer in rows if answer is not None}
+        self.response = row_with(
+            tx.db, Response, subject_id=subject_id, form=self.form.name, occasion=occasion
+        )
         items = tx.study.questionnaires.items
         self.answers: dict[str, Value | None] = {
-            name: stored_value(items[name], answer.value)
-            for name, answer in self.current.items()
+            name: stored_value(items[name], stored)
+            for name, stored in (_VALUES.rows(tx.db, of=self.response.id) if self.response else ())
             if name in items  # an outdated process does not know a new item
         }
+
+    @lazy
+    def current(self) -> dict[str, Answer]:
+        """The stored rows behind `answers`."""
+        if self.response is None:
+            return {}
+        rows = rows_with(self._tx.db, Answer, "id", response_id=self.response.id, superseded_at=None)
+        return {answer.item: answer for answer in rows}
 
     @property
     def is_complete(self) -> bool:
@@ -123,23 +128,22 @@ class Sheet:
                 contacts=contacts,
             )
             tx.db.add(self.response)
-        for name in (hidden | changed.keys()) & self.current.keys():
-            self.current.pop(name).superseded_at = tx.now
+        for name in (hidden | changed.keys()) & self.answers.keys():
+            self.current[name].superseded_at = tx.now
             del self.answers[name]
-        tx.db.flush()  # the old answer steps aside before the unique index sees the new one
-        for name, value in changed.items():
-            self.answers[name] = value
-            self.current[name] = Answer(
-                response_id=self.response.id,
-                item=name,
-                value=None if value is None else str(value),
-                mode=mode,
-                language=language,
-                wording_version=self._wording_version,
-                answered_at=tx.now,
-            )
-            tx.db.add(self.current[name])
+        self.answers.update(changed)
         self._note_if_complete()
+        tx.db.flush()  # the old answer steps aside before the unique index sees the new one
+        shared = {
+            "response_id": self.response.id,
+            "mode": mode,
+            "language": language,
+            "wording_version": self._wording_version,
+            "answered_at": tx.now,
+        }
+        stored = ((name, None if value is None else str(value)) for name, value in changed.items())
+        insert_rows(tx.db, Answer, [{"item": name, "value": value, **shared} for name, value in stored])
+        vars(self).pop("current", None)
 
     def _note_if_complete(self) -> None:
         if self.response and self.response.completed_at is None and not self.unanswered():

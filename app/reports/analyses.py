@@ -28,8 +28,6 @@ from app.errors import Conflict, NotFound
 from app.exports.cursors import snapshot
 from app.exports.frames import data_frame
 from app.logs import describe, log
-from app.question_order import looks as question_order
-from app.question_order.analysis.report import order_report
 from app.question_order.series import QUESTION_ORDER
 from app.randomisation.factorial import retired_factors
 from app.reports import conduct, consort, inputs, looks
@@ -72,7 +70,10 @@ class _Method(NamedTuple):
 
 
 def _method(series: Series) -> _Method:
-    if series is QUESTION_ORDER:
+    if series is QUESTION_ORDER:  # Only this study needs statsmodels, which is slow to load.
+        from app.question_order import looks as question_order
+        from app.question_order.analysis.report import order_report
+
         return _Method(
             question_order.input_until, question_order.look_at, question_order.exhibits, order_report
         )

@@ -1,12 +1,13 @@
 """A task is work for one person at one time. The transaction that does the work deletes its row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapped
 
-from app.db import Base, insert_new, open_column, unblinding_column
+from app.db import Base, insert_missing, open_column, unblinding_column
 from app.db.prepared import Prepared
 from app.participants.models import Participant, participant_key
 from app.service import Tx
@@ -38,9 +39,27 @@ _DROP = Prepared(
 )
 
 
+@dataclass(frozen=True)
+class BatchHandler:
+    """Serves many people in a few statements, for a kind of task that falls due for everyone at once."""
+
+    for_all: Callable[[Tx, Sequence[Participant]], None]
+
+    def __call__(self, tx: Tx, person: Participant, _task: Task) -> None:
+        self.for_all(tx, [person])
+
+
 def plan(tx: Tx, person: Participant, kind: str, at: datetime, *, about: str = "") -> None:
     """A person has at most one task of a kind about a thing; planning another changes nothing."""
-    insert_new(tx.db, Task, participant_id=person.id, kind=kind, about=about, planned_for=at, due_at=at)
+    plan_all(tx, kind, [(person, at)], about=about)
+
+
+def plan_all(tx: Tx, kind: str, times: Iterable[tuple[Participant, datetime]], *, about: str = "") -> None:
+    rows = [
+        {"participant_id": person.id, "kind": kind, "about": about, "planned_for": at, "due_at": at}
+        for person, at in times
+    ]
+    insert_missing(tx.db, Task, rows)
 
 
 def drop(tx: Tx, person: Participant, kind: str, *, about: str = "") -> None:

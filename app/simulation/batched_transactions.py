@@ -27,6 +27,8 @@ class BatchedTransactions(Database):
     def batch(self) -> Iterator[Callable[[], bool]]:
         """Yields a function that says whether the batch has time for more work."""
         with super().write() as db:
+            if self.is_sqlite:  # A cohort's texts outgrow the usual cache of 2 MB.
+                db.connection().exec_driver_sql("PRAGMA cache_size=-32000")
             self._shared, self._fault, self._state = db, None, trial_state(db)
             ends = time.monotonic() + _SECONDS
             try:

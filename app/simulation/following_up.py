@@ -4,9 +4,8 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from random import Random
 
-import sqlalchemy as sa
-
 from app.coordination.staff_forms import save_entries, staff_sheet
+from app.db import row_with
 from app.followup import calls
 from app.followup.answering import save_answers, takes_answers
 from app.followup.models import Call, CallResult, CallStatus, FollowUp
@@ -131,7 +130,7 @@ def _answer_by_text(member: Member, wave: Wave, breaks_off: bool, tx: Tx) -> Non
 
 def _ring(member: Member, wave: Wave, will_answer: bool, tx: Tx) -> None:
     awaited = _awaited(tx, member, wave)
-    call = tx.db.scalar(sa.select(Call).filter_by(participant_id=member.id, wave=wave.id))
+    call = row_with(tx.db, Call, participant_id=member.id, wave=wave.id)
     if awaited is None or call is None or call.status != CallStatus.OPEN or tx.now >= call.closes_at:
         return
     chance = member.chance(f"{wave.id}/call {call.attempts}")

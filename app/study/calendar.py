@@ -16,6 +16,11 @@ def _day_after(day: date, months: int, days: int) -> date:
     return day + relativedelta(months=months, days=days)
 
 
+@lru_cache(maxsize=4096)
+def _at(zone: ZoneInfo, day: date, wall_time: time) -> datetime:
+    return datetime.combine(day, wall_time.replace(fold=0), zone).astimezone(UTC)
+
+
 @dataclass(frozen=True)
 class Calendar:
     zone: ZoneInfo
@@ -24,11 +29,11 @@ class Calendar:
         return instant.astimezone(self.zone)
 
     def day(self, instant: datetime) -> date:
-        return self.local(instant).date()
+        return instant.astimezone(self.zone).date()
 
     def at(self, day: date, wall_time: time) -> datetime:
         """A time that spring skips comes an hour later; one that autumn repeats is its first."""
-        return datetime.combine(day, wall_time.replace(fold=0), self.zone).astimezone(UTC)
+        return _at(self.zone, day, wall_time)
 
     def day_after(self, instant: datetime, span: Span) -> date:
         return _day_after(self.day(instant), span.months, span.days)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from app.study.arms import Arm
 from app.study.fields import Span
@@ -57,10 +57,8 @@ class Design:
         return arm.label or arm.id.replace("_", " ").capitalize()
 
     def arm(self, number: int) -> Arm:
-        if self.named_arms:
-            return self.named_arms[number - 1]
-        return Arm(
-            id=f"condition_{number}", components=self.components_of(number), toolbox=True, weekly_link=True
+        return (
+            self.named_arms[number - 1] if self.named_arms else _condition(number, self.components_of(number))
         )
 
     @property
@@ -88,3 +86,8 @@ class Design:
     def contrast(self, component: str) -> Contrast:
         without_it = self.arms_without([component])
         return Contrast(component, tuple(sorted(set(self.arms) - set(without_it))), without_it)
+
+
+@lru_cache(maxsize=1024)
+def _condition(number: int, components: tuple[str, ...]) -> Arm:
+    return Arm(id=f"condition_{number}", components=components, toolbox=True, weekly_link=True)

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -23,6 +24,7 @@ _ORDERS: dict[str, tuple[str, Callable[[Any, Any], bool]]] = {
 }
 
 
+@lru_cache(maxsize=4096)  # so that the facts of many people share their keys
 def key_of(name: str, wave: str | None) -> str:
     """Where a value is found among others: "weight", or "baseline.weight" for that of a named wave."""
     return f"{wave}.{name}" if wave else name
@@ -101,7 +103,7 @@ class Rule(Frozen):
         """Those that `equals` and `one_of` name."""
         return (*(() if self.equals is None else [self.equals]), *(self.one_of or ()))
 
-    @property
+    @cached_property
     def limits(self) -> dict[str, float | str]:
         return {order: limit for order in _ORDERS if (limit := getattr(self, order)) is not None}
 
@@ -110,7 +112,11 @@ class Rule(Frozen):
         return bool(self.limits)
 
     def holds(self, values: Values) -> bool:
-        return bool(self.verdict(values))
+        if self.name is not None:
+            return self._is_met_by(values.get(self.key))
+        if self.not_:
+            return not self.not_.holds(values)
+        return (all if self.all else any)(part.holds(values) for part in self.all or self.any)
 
     def verdict(self, values: Values, awaited: Collection[str] = ()) -> bool | None:
         """Gives None while a value that is still awaited could decide the rule."""
@@ -125,14 +131,13 @@ class Rule(Frozen):
     def _is_met_by(self, value: Value | None) -> bool:
         if value is None or self.answered is False:
             return value is None and self.answered is False
+        for order, limit in self.limits.items():
+            if isinstance(value, str) != isinstance(limit, str) or not _ORDERS[order][1](value, limit):
+                return False
         return (
             self.equals in (None, value)
             and (self.one_of is None or value in self.one_of)
             and (self.includes is None or str(self.includes) in str(value).split(","))
-            and all(
-                isinstance(value, str) == isinstance(limit, str) and _ORDERS[order][1](value, limit)
-                for order, limit in self.limits.items()
-            )
         )
 
     def comparisons(self) -> Iterator[tuple[str, "Rule"]]:

@@ -27,7 +27,7 @@ class Part(Frozen):
     power: int = 1
     wave: Name | None = None  # the wave or staff form whose value is meant
 
-    @property
+    @cached_property
     def key(self) -> str:
         return key_of(self.name, self.wave)
 

@@ -50,7 +50,22 @@ def _compiled(source: str) -> Template:
 
 def fill(source: str, /, **values: object) -> str:
     """Plain text. The values are never themselves read as a template."""
-    return _compiled(source).render(values) if "{" in source else source
+    if "{" not in source:
+        return source
+    try:
+        return _as_format(source).format_map(values)
+    except (ValueError, KeyError):  # Jinja renders what is more than plain, and names what is missing.
+        return _compiled(source).render(values)
+
+
+@lru_cache(maxsize=4096)
+def _as_format(source: str) -> str:
+    """Returns a format string for plain placeholders, which is several times as quick to fill."""
+    names = {name: f"\0{name}!s\1" for name in placeholders(source)}
+    if "\0" in source or "\1" in source:
+        raise ValueError("the wording holds a marker")
+    marked = _compiled(source).render(names)
+    return marked.replace("{", "{{").replace("}", "}}").replace("\0", "{").replace("\1", "}")
 
 
 @lru_cache(maxsize=4096)

@@ -45,8 +45,8 @@ def texts_file(factor: Factor) -> str:
 
 def wording_in(model: BaseModel, place: str = "") -> Iterator[tuple[str, Text]]:
     """Yields each translated text in a model, at any depth, with its place in the file."""
-    for name, value in model:
-        here = f"{place}.{name}".lstrip(".")
+    for name in type(model).model_fields:
+        here, value = f"{place}.{name}".lstrip("."), getattr(model, name)
         if isinstance(value, dict) and all(isinstance(words, str) for words in value.values()):
             yield here, value
         elif isinstance(value, BaseModel):

@@ -14,6 +14,8 @@ from app.study.fields import Frozen, Name
 from app.study.phrase_matching import Reading, Vocabulary
 from app.study.phrase_notation import CHOICE, Phrase, compile_phrases, parse
 
+_SHORT, _MOST_REMEMBERED = 8, 1000
+
 
 class Danger(StrEnum):
     """In order of precedence. Acute illness is last, since its signs also come with the others."""
@@ -50,6 +52,18 @@ class UrgentPhrases(Frozen):
 
     def dangers_in(self, text: str) -> list[Danger]:
         """What the text may be about, the best-fitting first. It is empty when the text is not urgent."""
+        if (found := self._short_texts.get(text)) is None:
+            found = self._read(text)
+            if len(text) <= _SHORT and len(self._short_texts) < _MOST_REMEMBERED:
+                self._short_texts[text] = found
+        return list(found)
+
+    @cached_property
+    def _short_texts(self) -> dict[str, list[Danger]]:
+        """Most texts are a sign-up code, a keyword or a number, and reading one takes milliseconds."""
+        return {}
+
+    def _read(self, text: str) -> list[Danger]:
         vocabulary, lists, fillers, harmless, urgent = self._compiled
         reading = Reading(text, vocabulary, lists)
         reading.pass_over(fillers)

@@ -1,18 +1,15 @@
 """A released study keeps its one weekly text and its plain home page, and gets no closing text."""
 
-import sqlalchemy as sa
-
 from app.messaging.models import Message
+from tests.support.databases import record_statements
 
 
 def test_nothing_is_new_for_a_released_study(release, make_trial):
     trial = make_trial(**release.options(release.folder / "coach"))
-    person, queries = trial.enrol(condition=33), []
+    person = trial.enrol(condition=33)
     trial.advance(days=14)
     link, client = person.link("c"), trial.client
-    sa.event.listen(
-        trial.service.database.engine, "before_cursor_execute", lambda *call: queries.append(call[2])
-    )
+    queries = record_statements(trial.service.database)
     home = client.get(link)
     assert sum(query.startswith("SELECT") for query in queries) == 1
     assert "data-up-next" not in home.text and "Det här är din egen sida" in home.text

@@ -13,6 +13,7 @@ from app.schedule.jobs import Job
 from benchmarks.faults.run import Plan, fault_run
 from benchmarks.sending import variables
 from scheduler.job_monitor import JobMonitor
+from tests.support.databases import record_statements
 from tests.support.outbox import health, people, queue, statuses
 from tests.support.processes import running, wait_until
 
@@ -84,16 +85,13 @@ def test_an_idle_tick_writes_nothing_and_scans_no_table(make_trial, twilio_fake)
     trial.advance()  # they now wait for the morning
     jobs = [job for job in trial_jobs(trial.service, trial.sender) if job.every_seconds <= 60]
     jobs.pop(0).run()  # the poll, which sending waits for
-    statements, engine = [], trial.service.database.engine
-    sa.event.listen(engine, "before_cursor_execute", lambda *call: statements.append(call[2:4]))
+    statements, engine = record_statements(trial.service.database), trial.service.database.engine
     for job in jobs:
         job.run()
-    ran = [(sql, values) for sql, values in statements if sql != "BEGIN"]
+    ran = [sql for sql in statements if sql not in ("BEGIN", "ROLLBACK") and "busy_timeout" not in sql]
     assert ran
-    assert all(sql.startswith("SELECT") for sql, _ in ran)
+    assert all(sql.startswith("SELECT") for sql in ran)
     with engine.connect() as connection:
-        plans = [
-            row[3] for sql, v in ran for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {sql}", v)
-        ]
+        plans = [row[3] for sql in ran for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {sql}")]
     never_large = {"CONSTANT", "outbox_holds", "study_in_use"}
     assert {step.split()[1] for step in plans if step.startswith("SCAN")} <= never_large

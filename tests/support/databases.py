@@ -29,3 +29,12 @@ def copy_tables_if_new(url):
     """Makes the SQLite file that `url` names, unless it is there already."""
     if url.startswith("sqlite") and not (path := Path(sa.make_url(url).database)).exists():
         path.write_bytes(_sqlite_template())
+
+
+def record_statements(database):
+    """Returns a list that gains each statement that SQLite runs from now on, with its values."""
+    statements = []
+    sa.event.listen(
+        database.engine, "checkout", lambda driver, *_: driver.set_trace_callback(statements.append)
+    )
+    return statements

@@ -1,7 +1,9 @@
 """This module works out where a goal stands in time. Its two dates are stored among its answers."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from enum import StrEnum
+from functools import lru_cache
 
 from babel.dates import format_date
 
@@ -60,7 +62,8 @@ def stage_of(component: Component, goal: Note) -> Stage:
     return Stage.REVIEW if limit and days_still(component, goal) >= limit else Stage.UNDER_WAY
 
 
-def in_words(day: date, language: str) -> dict[str, str]:
+@lru_cache(maxsize=256)
+def in_words(day: date, language: str) -> Mapping[str, str]:
     """Returns the values of the placeholders `date` and `weekday`."""
     patterns = {"date": "d MMMM", "weekday": "EEEE"}
     return {name: format_date(day, pattern, locale=language) for name, pattern in patterns.items()}

@@ -1,6 +1,7 @@
 """This module sends the reminders of goals, plans and challenges, within the weekly cap."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 
 from app.intervention.components import Component, component_named
@@ -20,7 +21,7 @@ from app.text import LINK_SLOT
 
 
 def _remind(tx: Tx, person: Participant, task: Task) -> None:
-    component = component_named(tx, person, task.about)
+    component = replace(component_named(tx, person, task.about), only_reads=True)
     if not _has_subjects(component):
         return  # the next goal or challenge starts the texts again
     cap, varies = component.content_as(GoalsContent).settings.weekly_cap, dates.are_on(component)

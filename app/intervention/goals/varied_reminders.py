@@ -1,7 +1,7 @@
 """This module chooses what a reminder is about and how it is worded, and thins reminders out over time."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -33,7 +33,7 @@ class _Subject:
     lists: Sequence[str]  # The lists of wordings that suit it now take turns.
     days_apart: int
     quoted: dict[str, str]  # the placeholders that say which goal, plan or challenge is meant
-    start: dict[str, str]  # the placeholders of a goal's start date
+    start: Mapping[str, str]  # the placeholders of a goal's start date
 
 
 def choose(component: Component, *, only_starts: bool = False) -> Reminder | None:

@@ -1,6 +1,7 @@
 """This module defines what a study folder holds for the library tool."""
 
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from math import ceil
 from typing import Literal, Self
 
@@ -129,8 +130,14 @@ class LibraryContent(Content):
                 reader.warn(texts_file(factor), "texts", cause)
 
 
-def library_texts(study: Study, component: str) -> list[LibraryText]:
-    return [text for text in study.toolbox.texts.get(component, ()) if isinstance(text, LibraryText)]
+@lru_cache(maxsize=64)
+def library_texts(study: Study, component: str) -> tuple[LibraryText, ...]:
+    return tuple(text for text in study.toolbox.texts.get(component, ()) if isinstance(text, LibraryText))
+
+
+@lru_cache(maxsize=64)
+def library_topics(study: Study, component: str) -> frozenset[str]:
+    return frozenset(text.behaviour for text in library_texts(study, component))
 
 
 CONTENT = LibraryContent

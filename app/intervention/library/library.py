@@ -1,13 +1,19 @@
 """This module stores a participant's choice of pages and topics, and sends texts on those topics."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from datetime import timedelta
 
-from app.db import rows_with
+from app.db import row_with
 from app.intervention import engagement
 from app.intervention.components import Component, component_named
 from app.intervention.library import weekday_texts
-from app.intervention.library.content import LibraryContent, LibraryPage, LibraryText, library_texts
+from app.intervention.library.content import (
+    LibraryContent,
+    LibraryPage,
+    LibraryText,
+    library_texts,
+    library_topics,
+)
 from app.intervention.library.models import LibraryChoices
 from app.intervention.recurrence import Occurrence, Recurrence
 from app.messaging import component_texts, outbox
@@ -25,11 +31,12 @@ _LEAST_APART = timedelta(minutes=30)
 def choices_of(component: Component) -> LibraryChoices:
     """Returns an empty, unsaved row if the participant has chosen nothing yet."""
     key = {"participant_id": component.person.id, "component": component.id}
-    stored = rows_with(component.tx.db, LibraryChoices, "component", **key)
-    return stored[0] if stored else LibraryChoices(**key, topics=[], saved_pages=[])
+    return row_with(component.tx.db, LibraryChoices, **key) or LibraryChoices(
+        **key, topics=[], saved_pages=[]
+    )
 
 
-def texts_of(component: Component) -> list[LibraryText]:
+def texts_of(component: Component) -> Sequence[LibraryText]:
     return library_texts(component.tx.study, component.id)
 
 
@@ -44,7 +51,7 @@ def explainers_of(component: Component) -> list[Explainer]:
 
 def topics_offered(component: Component) -> list[str]:
     """Returns the person's behaviours that have texts, their own first, or else the general topic."""
-    written = {text.behaviour for text in texts_of(component)}
+    written = library_topics(component.tx.study, component.id)
     behaviours = [b.id for b in component.behaviours if b.id in written]
     return behaviours or sorted(written & {GENERAL})
 
@@ -104,7 +111,7 @@ def weekly_topics(component: Component) -> list[str]:
     """Returns the topic of each of a week's texts, in rotation, before the weekly cap is applied."""
     settings, chosen = component.content_as(LibraryContent).settings, choices_of(component).topics
     shares = settings.shares(chosen)
-    if chosen and any(text.behaviour == GENERAL for text in texts_of(component)):
+    if chosen and GENERAL in library_topics(component.tx.study, component.id):
         shares |= settings.shares([GENERAL])
     turns = range(max(shares.values(), default=0))
     return [topic for turn in turns for topic, share in shares.items() if turn < share]
@@ -125,11 +132,11 @@ def _send(tx: Tx, person: Participant, task: Task) -> None:
     room = max(component.content_as(LibraryContent).settings.weekly_cap - len(waiting), 1)
     if not (occurrence := _recurrence(component, rotation).due_within_cap(room)):
         return
-    for text in _still_to_send(component, rotation[occurrence.count % len(rotation)]):
+    for text, tries in _still_to_send(component, [rotation[occurrence.count % len(rotation)]]):
         if text.id in waiting:
             continue
         if weekday_texts.suits_today(component, text):
-            _queue(component, text, occurrence)
+            _queue(component, text, tries, occurrence)
             return
         chances = weekday_texts.chances(component, text)
         if any(chances.occurrences(tx.now)):
@@ -140,8 +147,9 @@ def _send(tx: Tx, person: Participant, task: Task) -> None:
 def _send_on_its_weekday(tx: Tx, person: Participant, task: Task) -> None:
     factor_id, _, text_id = task.about.partition("/")
     component = component_named(tx, person, factor_id)
-    wanted = (text for topic in set(weekly_topics(component)) for text in _still_to_send(component, topic))
-    if (text := next((text for text in wanted if text.id == text_id), None)) is None:
+    wanted = _still_to_send(component, weekly_topics(component))
+    text, tries = next(((text, tries) for text, tries in wanted if text.id == text_id), (None, 0))
+    if text is None:
         return
     chances = weekday_texts.chances(component, text)
     just_texted = component_texts.send_times(tx, person, component.id, tx.now - _LEAST_APART)
@@ -149,24 +157,23 @@ def _send_on_its_weekday(tx: Tx, person: Participant, task: Task) -> None:
         chances.plan_next()
     elif occurrence := chances.due_within_cap(component.content_as(LibraryContent).settings.weekly_cap):
         weekday_texts.cancel(component, text)
-        _queue(component, text, occurrence)
+        _queue(component, text, tries, occurrence)
 
 
-def _still_to_send(component: Component, topic: str) -> list[LibraryText]:
-    """Returns the topic's texts that fit the participant and that they have not had. Dropped ones count."""
-    earlier = component_texts.queued_kinds(component.tx, component.person, component.id)
-    used = {kind for kind, was_dropped in earlier if not was_dropped}
-    on_topic = (text for text in texts_of(component) if text.behaviour == topic)
-    return component.fitting(text for text in on_topic if _kind(text) not in used)
+def _still_to_send(component: Component, topics: Collection[str]) -> Iterator[tuple[LibraryText, int]]:
+    """Yields the fitting texts that the participant has not had, with how often each was dropped."""
+    used, dropped = component_texts.kinds_used_and_dropped(component.tx, component.person, component.id)
+    for text in texts_of(component):
+        if text.behaviour in topics and _kind(text) not in used and component.relevance.fits(text):
+            yield text, dropped.count(_kind(text))
 
 
 def _kind(text: LibraryText) -> str:
     return f"library {text.id}"
 
 
-def _queue(component: Component, text: LibraryText, occurrence: Occurrence) -> None:
+def _queue(component: Component, text: LibraryText, tries: int, occurrence: Occurrence) -> None:
     tx, person = component.tx, component.person
-    tries = sum(kind == _kind(text) for kind, _ in component_texts.queued_kinds(tx, person, component.id))
     outbox.enqueue(
         tx,
         person,

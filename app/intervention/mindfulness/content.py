@@ -1,5 +1,7 @@
 """This module defines what a study folder holds for the mindfulness tool."""
 
+from functools import cached_property
+
 from pydantic import Field
 
 from app.study.content import Content, Piece
@@ -17,7 +19,7 @@ class Exercise(Piece):
     intro: Text | None = None  # Markdown, where a recording can go
     steps: tuple[ExerciseStep, ...] = Field(min_length=1)
 
-    @property
+    @cached_property
     def seconds(self) -> int:
         return sum(step.seconds for step in self.steps)
 

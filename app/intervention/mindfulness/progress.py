@@ -4,7 +4,7 @@ from collections import Counter
 
 from app.intervention import progress
 from app.intervention.components import Component
-from app.intervention.mindfulness.content import MindfulnessContent
+from app.intervention.mindfulness.content import Exercise, MindfulnessContent
 from app.intervention.mindfulness.mindfulness import practice_of
 from app.intervention.tool import UpNext
 from app.study.content import GENERAL
@@ -12,11 +12,15 @@ from app.study.content import GENERAL
 _SHORTEST = 3  # This many take turns, so that a beginner is not asked for the longest.
 
 
-def up_next(component: Component) -> UpNext | None:
-    """Suggests a short untried exercise while there is one, and never what was just practised."""
+def _suitable(component: Component) -> list[Exercise]:
     fitting = component.fitting(component.content_as(MindfulnessContent).exercises)
     topics = {GENERAL, *component.own_behaviours}
-    if not (exercises := [each for each in fitting if each.behaviour in topics] or fitting):
+    return [each for each in fitting if each.behaviour in topics] or fitting
+
+
+def up_next(component: Component) -> UpNext | None:
+    """Suggests a short untried exercise while there is one, and never what was just practised."""
+    if not (exercises := component.relevance.remembered(component.id, lambda: _suitable(component))):
         return None
     practised = [each.exercise.id for each in practice_of(component)]
     untried = sorted((each for each in exercises if each.id not in practised), key=lambda each: each.seconds)

@@ -31,7 +31,7 @@ def _worksheets(component: Component) -> list[Worksheet]:
 def _up_next(component: Component) -> UpNext | None:
     priced = {cost.behaviour for cost in component.content_as(MotivationContent).costs}
     costs_nothing = priced.isdisjoint({GENERAL, *component.own_behaviours})
-    return progress.up_next(component, unsuitable=["exercise/costs"] if costs_nothing else [])
+    return progress.up_next(component, unsuitable=("exercise/costs",) if costs_nothing else ())
 
 
 TOOL = replace(

@@ -20,7 +20,7 @@ def up_next(component: Component) -> UpNext | None:
         return UpNext(
             component.word("screening.next.first", day=format_date(first, "d MMMM", locale=language))
         )
-    for card in cards(component):
+    for card in component.relevance.remembered((component.id, week), lambda: cards(component)):
         behaviour = card.measure.behaviour
         if card.relapse or card.is_serious:  # Others may see the home page, so it says no more than this.
             return UpNext(component.word("screening.next.support"), behaviour=behaviour, is_due=True)

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from app.db.prepared import Prepared
 from app.intervention import period
 from app.intervention.components import Component
 from app.intervention.models import Engagement
@@ -30,6 +31,11 @@ LAST_ANSWERED_OR_SKIPPED = (
     )
     .scalar_subquery()
 )
+_LAST_OF_ONE = Prepared(
+    sa.select(LAST_ANSWERED_OR_SKIPPED)
+    .select_from(Participant)
+    .where(Participant.id == sa.bindparam("person"))
+)
 
 
 def week_of(component: Component) -> int:
@@ -43,10 +49,7 @@ def is_due_in_week(study: Study, person: Participant, week: int, last_done: date
 
 def is_due(component: Component) -> bool:
     tx, person = component.tx, component.person
-    last = tx.db.scalar(
-        sa.select(LAST_ANSWERED_OR_SKIPPED).select_from(Participant).where(Participant.id == person.id)
-    )
-    return is_due_in_week(tx.study, person, week_of(component), last)
+    return is_due_in_week(tx.study, person, week_of(component), _LAST_OF_ONE.value(tx.db, person=person.id))
 
 
 def sheet(component: Component) -> Sheet:

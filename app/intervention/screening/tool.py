@@ -15,7 +15,7 @@ def _simulate(component: Component, user: SimulatedUser) -> None:
         sheet = screening.sheet(component)
         screening.answer(component, user.answer(sheet), sheet)
         # The last answer leads to the feedback, and from there to the home page.
-        if component.tx.study.protocol.intervention.tailored and overview.up_next(component):
+        if component.tx.study.protocol.intervention.tailored:
             component.record(engagement.VIEWED, "start")
 
 

@@ -1,11 +1,11 @@
 import re
 
 import pytest
-import sqlalchemy as sa
 
 from app.coordination.deviations import record_deviation
 from app.operations.tables import metadata
 from app.privacy.own_data import own_data
+from tests.support.databases import record_statements
 from tests.support.management import use_every_component
 from tests.web.staff.management.test_erasure import PLACES, write_everywhere
 
@@ -19,14 +19,10 @@ LEFT_OUT = {
 
 
 def test_every_table_about_a_person_is_read_or_left_out_for_a_reason(trial):
-    person, read = trial.enrol().row, set()
-
-    def note_tables(connection, cursor, statement, *_):
-        read.update(re.findall(r"(?:FROM|JOIN) (\w+)", statement))
-
-    sa.event.listen(trial.service.database.engine, "before_cursor_execute", note_tables)
+    person, statements = trial.enrol().row, record_statements(trial.service.database)
     with trial.service.read() as tx:
         own_data(tx, person)
+    read = set(re.findall(r"(?:FROM|JOIN) (\w+)", " ".join(statements)))
     about = {
         name
         for name, table in metadata.tables.items()

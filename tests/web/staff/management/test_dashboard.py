@@ -2,10 +2,10 @@ from datetime import date
 from xml.etree import ElementTree
 
 import pytest
-import sqlalchemy as sa
 
 from app.reports import progress
 from tests.support.cohort import multiply, play
+from tests.support.databases import record_statements
 from tests.support.staff import sign_in
 
 
@@ -96,10 +96,7 @@ def test_an_empty_trial_has_a_dashboard_and_a_large_one_needs_no_more_queries(tr
     assert "Nobody has signed up yet" in coordinator.get("/staff/dashboard").text
     assert boxes(coordinator)[0] == "Signed up (n = 0)"
     trial.enrol()
-    queries, counts = [], []
-    sa.event.listen(
-        trial.service.database.engine, "before_cursor_execute", lambda *call: queries.append(call[2])
-    )
+    queries, counts = record_statements(trial.service.database), []
     for copies in (0, 300):
         multiply(trial, copies)
         queries.clear()

@@ -15,6 +15,7 @@ from app.service import Service
 from app.settings import load_settings
 from app.web import health
 from app.web.api import routes as api
+from app.web.busy_routes import BusyRoutes
 from app.web.failures import handle_failures
 from app.web.guards import refuse_unguarded
 from app.web.limits import SizeLimits
@@ -31,7 +32,8 @@ from app.web.webhooks import providers
 class _Application(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
         # Around FastAPI's own stack, or the answer to an unhandled error would get no headers and no count.
-        limited = SizeLimits(RateLimits(super().build_middleware_stack()))
+        routed = BusyRoutes(super().build_middleware_stack(), self, self.state.routers)
+        limited = SizeLimits(RateLimits(routed))
         return CommonHeaders(
             RequestLogging(limited, self.state.request_metrics),
             https=self.state.service.settings.public_url.startswith("https://"),

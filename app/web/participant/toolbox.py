@@ -10,6 +10,7 @@ from app.intervention.library import library
 from app.link_purpose import Purpose
 from app.participants import choices, exits
 from app.privacy.own_data import own_data
+from app.web.busy_routes import busy, in_thread
 from app.web.participant.menu import menu_page
 from app.web.participant.own_data_page import own_data_page
 from app.web.participant.view import link_router
@@ -22,7 +23,12 @@ PAGES = ("home", "guidelines", "help", "settings", "summary")  # those whose vie
 
 
 @router.get("")
-def home(request: Request, token: str) -> Response:
+@busy
+async def home(request: Request, token: str) -> Response:
+    return await in_thread(_home, request, token)
+
+
+def _home(request: Request, token: str) -> Response:
     with in_toolbox(request, token) as visit:
         if screening := visit.toolbox.screening_due:
             return visit.redirect(f"/{screening.id}/questions")

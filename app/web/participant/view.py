@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from urllib.parse import urlencode
 
 from babel import Locale
@@ -14,6 +14,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from app.enrolment import renewal
 from app.intervention.relevance import Relevance
+from app.lazy import lazy
 from app.link_purpose import Purpose
 from app.participants import choices, links
 from app.participants.models import Participant
@@ -126,10 +127,12 @@ class View:
         notices = safety_notices.worded(self.study, self.safety, self.language)
         return [(name, title, self.phone_links.mark(advice)) for name, title, advice in notices]
 
-    def page(self, template: str, /, *, status: int = 200, **context: object) -> Response:
+    def html(self, template: str, /, **context: object) -> str:
         page = templates.get_template(f"participant/{template}.html")
-        html = page.render(view=self, t=self.t, say=self.say, **context)
-        return HTMLResponse(self.phone_links.link(html), status)
+        return self.phone_links.link(page.render(view=self, t=self.t, say=self.say, **context))
+
+    def page(self, template: str, /, *, status: int = 200, **context: object) -> Response:
+        return HTMLResponse(self.html(template, **context), status)
 
     def form(
         self,
@@ -165,7 +168,7 @@ class Visit(View):
         if request.method != "POST" and (codes := request.query_params.get(safety_notices.PARAMETER)):
             self.safety = safety_notices.decode(tx, person, codes)
 
-    @cached_property
+    @lazy
     def relevance(self) -> Relevance:
         return Relevance(self.tx, self.person)
 

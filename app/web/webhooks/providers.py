@@ -1,7 +1,7 @@
 """Incoming texts and delivery reports. Replies go through the outbox, never in the answer."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar, get_args
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -9,7 +9,8 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from app.inbox import late_texts
 from app.messaging import delivery_status
 from app.messaging.gateways.contract import BadSignature, BadWebhook, Webhook, WebhookReader
-from app.web.guards import TheService, public
+from app.web.busy_routes import busy, in_thread
+from app.web.guards import TheService, public, service_of
 
 router = APIRouter(
     prefix="/webhooks", dependencies=[public("the provider's signature is checked")], include_in_schema=False
@@ -30,6 +31,8 @@ Received = Annotated[Webhook, Depends(_webhook)]
 
 
 def _read(request: Request, provider: Provider, read: Callable[[WebhookReader], T]) -> T:
+    if provider not in get_args(Provider):
+        raise HTTPException(404, "There is no such provider.")
     if (reader := request.app.state.webhook_readers.get(provider)) is None:
         raise HTTPException(403, f"No secret is set for {provider}.")
     try:
@@ -56,8 +59,13 @@ def inbound(request: Request, service: TheService, provider: Provider, webhook: 
 
 
 @router.post("/{provider}/status")
-def status(request: Request, service: TheService, provider: Provider, webhook: Received) -> Response:
+@busy
+async def status(request: Request, provider: Provider) -> Response:
+    return await in_thread(_record_report, request, provider, await _webhook(request))
+
+
+def _record_report(request: Request, provider: Provider, webhook: Webhook) -> Response:
     report = _read(request, provider, lambda reader: reader.read_report(webhook))
-    with service.write() as tx:
+    with service_of(request).write() as tx:
         delivery_status.record_report(tx, report)
     return _empty_response(provider)

@@ -1,7 +1,6 @@
 """The toolbox's pages, as a browser without script has them."""
 
 import pytest
-import sqlalchemy as sa
 
 from app.access.audit import AuditEntry
 from app.intervention.erasure import erase_written
@@ -12,6 +11,7 @@ from app.intervention.screening import screening
 from app.intervention.self_messages.models import OwnMessage
 from app.participants.people import lock_person
 from app.state import trial_state
+from tests.support.databases import record_statements
 from tests.support.toolbox import GOAL, WEEK, opt_into_everything, using
 
 ODD = '{{ link }} <b>"fet"</b> </textarea> =1+1 🌿'
@@ -166,14 +166,12 @@ def test_erasure_removes_what_was_written(trial, person):
     assert trial.rows(Engagement)
 
 
-@pytest.mark.parametrize(("condition", "most"), [(64, 1), (1, 18)])
+@pytest.mark.parametrize(("condition", "most"), [(64, 1), (1, 11)])
 def test_the_home_page_costs_one_query_and_a_few_for_each_component(trial, condition, most):
-    link, client, queries = trial.enrol(condition=condition).link("c"), trial.client, []
-    sa.event.listen(
-        trial.service.database.engine, "before_cursor_execute", lambda *call: queries.append(call[2])
-    )
+    link, client = trial.enrol(condition=condition).link("c"), trial.client
+    queries = record_statements(trial.service.database)
     assert client.get(link).status_code == 200
-    assert sum(query.startswith("SELECT") for query in queries) <= most
+    assert 1 <= sum(query.startswith("SELECT") for query in queries) <= most
 
 
 @pytest.mark.slow

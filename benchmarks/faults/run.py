@@ -138,7 +138,7 @@ def _queue_texts(service, count):
 
 def _make_trouble(service, fake, workers, plan, restart_database):
     """Spreads each kind over the sending, and runs the clock fast so that look-ups fall among them."""
-    active_alerts = {
+    troubles = {
         "kills": (plan.kills, workers.kill_one),
         "freezes": (plan.freezes, lambda: workers.freeze_one(45)),
         "database_restarts": (
@@ -146,17 +146,18 @@ def _make_trouble(service, fake, workers, plan, restart_database):
             lambda: restart_database() or True,
         ),
     }
-    done, give_up_at = Counter(dict.fromkeys(active_alerts, 0)), time.monotonic() + plan.most_seconds
+    done, give_up_at = Counter(dict.fromkeys(troubles, 0)), time.monotonic() + plan.most_seconds
     next_jump = 0
     while time.monotonic() < give_up_at:
         progress = fake.count() / plan.texts
-        for name, (times, cause) in active_alerts.items():
+        for name, (times, cause) in troubles.items():
             if done[name] < times and progress >= 0.9 * (done[name] + 1) / (times + 1):
                 done[name] += cause()
         if time.monotonic() >= next_jump:
             next_jump = time.monotonic() + 1
             with suppress(sa.exc.OperationalError):
-                jump(service, minutes=1 if progress < 0.9 else 5)
+                later = service.now() + timedelta(minutes=1 if progress < 0.9 else 5)
+                jump(service, service.study.calendar.next_open(service.study.protocol.texting.hours, later))
                 reported = len(fake.reported)  # a report on its way may yet put a text back in the queue
                 if is_outbox_finished(service) and reported == fake.count() and not workers.is_any_frozen:
                     break

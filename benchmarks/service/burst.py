@@ -20,10 +20,11 @@ from app.randomisation.factorial import randomise
 from app.schedule.tasks import Task
 from app.study.sms_encoding import segments
 from benchmarks.sending import add_people, busiest_second, jump, new_rehearsal, phone, variables
+from benchmarks.service import costs
 from benchmarks.service.figures import Figure, ratio
 from benchmarks.service.memory import LIMIT, megabytes
+from benchmarks.service.plain_reports import PlainlyReportingTwilio
 from tests.support.fake_process import in_own_process
-from tests.support.fake_twilio import FakeTwilio
 from tests.support.loopback import free_port
 from tests.support.processes import running, wait_until
 
@@ -53,28 +54,32 @@ class Burst:
 
 def measure(bench):
     people = 2_000 if bench.quick else 10_000
-    limited, unlimited, bare = [], [], []
+    limited, unlimited, bare, shares = [], [], [], []
     for _ in bench.repeats(3):
         with (
-            in_own_process(FakeTwilio, latency=LATENCY) as fake,
+            in_own_process(PlainlyReportingTwilio, latency=LATENCY) as fake,
             new_rehearsal(settings := variables(bench.new_database(), fake), bench.folder) as service,
         ):
             first, second = _plan_sundays(service, people)
             fake.point_at(local_url=f"http://127.0.0.1:{(port := free_port())}")
             fake.auto_report = "delivered"
             with (
-                running("serve", "--no-worker", cwd=bench.folder, port=port, **settings),
+                running("serve", "--no-worker", cwd=bench.folder, port=port, **settings) as web,
                 running("worker", cwd=bench.folder, COACH_SMS_RATE=RATE, **settings) as worker,
             ):
                 wait_until(lambda worker=worker: "worker started" in worker.log.read_text())
-                with _on_one_core(service):
+                parts = {"worker": worker.pid, "web process": web.pid, "fake provider": fake.pid()}
+                with _on_one_core(service), costs.sharing(parts, service.database) as used:
                     limited.append(_sunday(service, fake, worker, first, people, with_sign_ups=True))
+                shares.append({part: 1000 * seconds / people for part, seconds in used.items()})
                 wait_until(lambda service=service: _is_all_reported(service))
             fake.auto_report = None  # the bare loop has no reports to take either
             with running("worker", cwd=bench.folder, COACH_SMS_RATE=1_000_000, **settings) as worker:
                 unlimited.append(_sunday(service, fake, worker, second, people))
             bare.append(_bare_loop(fake, unlimited[-1].messages[:_BARE_TEXTS], service.settings))
     yield from _figures(limited, unlimited, bare)
+    for part in shares[0]:
+        yield Figure(f"On one core, ms a text in the {part}", [share[part] for share in shares])
 
 
 @contextmanager
@@ -82,8 +87,7 @@ def _on_one_core(service):
     """Pins every thread of this process, of its children and of the database's server."""
     roots, cores = [psutil.Process()], os.sched_getaffinity(0)
     if not service.database.is_sqlite:
-        with service.read() as tx:
-            roots.append(psutil.Process(tx.db.scalar(sa.text("SELECT pg_backend_pid()"))).parent())
+        roots.append(costs.server_of(service.database))
 
     def pin(to):
         for process in (each for root in roots for each in (root, *root.children(recursive=True))):
@@ -113,7 +117,6 @@ def _figures(limited, unlimited, bare):
     yield ratio("Burst without a limit / bare loop", pairs, "texts a second", at_least=0.85)
     pairs = [(run.cpu_milliseconds_a_text, loop.cpu_milliseconds_a_text) for run, loop in sides]
     yield ratio("Worker's processor time for a text / bare loop's", pairs, "ms", at_most=1.5)
-    yield Figure("The same under the limit, ms", [run.cpu_milliseconds_a_text for run in limited])
     yield Figure("Worker after the burst, MB", [run.megabytes for run in limited], at_most=LIMIT)
 
 

@@ -36,7 +36,7 @@ def _processor_seconds(process):
     return _over_family(process, lambda member: sum(member.cpu_times()[:4]))  # with children that have ended
 
 
-def _server_of(database):
+def server_of(database):
     if database.is_sqlite:
         return None
     with database.engine.connect() as connection:
@@ -46,7 +46,7 @@ def _server_of(database):
 @contextmanager
 def watching(pid, database):
     """Gives a cost that is filled in on leaving. The process may have ended by then, but not been reaped."""
-    process, server, cost, over = psutil.Process(pid), _server_of(database), Cost(), threading.Event()
+    process, server, cost, over = psutil.Process(pid), server_of(database), Cost(), threading.Event()
 
     def watch_memory():
         while not over.wait(0.2):
@@ -64,3 +64,15 @@ def watching(pid, database):
         watcher.join()
     cost.own_seconds = _processor_seconds(process) - own
     cost.database_seconds = _processor_seconds(server) - servers
+
+
+@contextmanager
+def sharing(pids, database):
+    """Gives the processor seconds of each named process and the database server, filled in on leaving."""
+    processes = {name: psutil.Process(pid) for name, pid in pids.items()}
+    if server := server_of(database):
+        processes["database server"] = server
+    used = {name: -_processor_seconds(process) for name, process in processes.items()}
+    yield used
+    for name, process in processes.items():
+        used[name] += _processor_seconds(process)

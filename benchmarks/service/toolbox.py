@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
+from app.intervention.toolbox_state import toolbox_for_token
 from benchmarks.service.bench import SMALL
 from benchmarks.service.figures import ratio
 from benchmarks.service.visitors import requests_a_second, toolbox_paths
@@ -18,15 +19,17 @@ def measure(bench):
     trial = bench.trial(SMALL)
     homes = toolbox_paths(trial.service)
     guidelines = [f"{path}/guidelines" for path in homes]
+    with trial.service.read() as tx:
+        plain = [path for path in homes if not toolbox_for_token(tx, path.rpartition("/")[2]).factors]
     with trial.web() as web, _bare_page(trial) as bare_port:
-        turns = ((web.port, homes), (bare_port, homes), (web.port, guidelines))
+        turns = ((bare_port, homes), (web.port, homes), (web.port, plain), (web.port, guidelines))
         for turn in turns:  # warms up
-            requests_a_second(*turn, _SECONDS)
+            requests_a_second(*turn, 2 * _SECONDS)
         rates = [[requests_a_second(*turn, _SECONDS) for turn in turns] for _ in bench.repeats(5)]
-    yield ratio(
-        "Toolbox menu / bare page", [(menu, bare) for menu, bare, _ in rates], "a second", at_least=0.8
-    )
-    yield ratio("A page inside it / bare page", [(inner, bare) for _, bare, inner in rates], "a second")
+    menu, plain_menu, inner = ([(rate[turn], rate[0]) for rate in rates] for turn in (1, 2, 3))
+    yield ratio("Toolbox menu / bare page", menu, "a second", at_least=0.8)
+    yield ratio("A menu with nothing to suggest / bare page", plain_menu, "a second")
+    yield ratio("A page inside it / bare page", inner, "a second")
 
 
 @contextmanager

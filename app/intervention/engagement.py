@@ -13,6 +13,12 @@ from app.service import Tx
 TOOLBOX = "toolbox"  # stands for the component on the pages that everyone has
 VIEWED = "viewed"
 _SAME_VIEW = timedelta(minutes=1)
+# Of the Participant of the enclosing query. With a bare max(id), a planner could walk everyone's rows.
+LAST_IN_A_COMPONENT = (
+    sa.select(sa.func.max(Engagement.id + 0))
+    .where(Engagement.participant_id == Participant.id, Engagement.component != TOOLBOX)
+    .scalar_subquery()
+)
 _PAGES_VIEWED = Prepared(
     sa.select(Engagement.page).filter_by(
         participant_id=sa.bindparam("person"), action=VIEWED, component=sa.bindparam("of")

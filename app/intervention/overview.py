@@ -1,16 +1,21 @@
 """This module asks a person's components what is next for the home page, and for their closing summary."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 from sqlalchemy.orm.attributes import set_committed_value
 
 from app.intervention.components import Component, components_of
 from app.intervention.relevance import Relevance
 from app.intervention.tool import UpNext, tool_named
+from app.intervention.toolbox_state import ToolboxState
 from app.participants.models import Participant
 from app.service import Tx
 from app.study.protocol import Factor
+from app.study.study import Study
+
+_KEPT_SECONDS = 300  # It divides every zone's offset, so that no line outlives its day.
 
 
 @contextmanager
@@ -34,13 +39,28 @@ def _sharing_answers(components: list[Component]) -> list[Component]:
     return components
 
 
-def up_next(
-    tx: Tx, person: Participant, factors: Iterable[Factor], language: str
-) -> list[tuple[Factor, UpNext]]:
+def up_next(tx: Tx, toolbox: ToolboxState, language: str) -> list[tuple[Factor, UpNext]]:
     """Returns a line from each of the running components: first what is due, then own behaviours.
 
     None is left out for lack of room, or one component's exposure would depend on the others.
+    The lines are kept until the person does something in a component, and for a few minutes at most.
     """
+    person, factors = toolbox.person, toolbox.factors
+    when = (tx.now.timestamp() // _KEPT_SECONDS, toolbox.week, toolbox.last_action)
+    who = (person.id, language, person.paused_at, person.is_reachable, *(factor.id for factor in factors))
+    if not (kept := _kept_lines(tx.study, who, when)):
+        kept[:] = _work_out(tx, person, factors, language)
+    return list(kept)
+
+
+@lru_cache(maxsize=2048)
+def _kept_lines(_study: Study, _who: Hashable, _when: Hashable) -> list[tuple[Factor, UpNext]]:
+    return []
+
+
+def _work_out(
+    tx: Tx, person: Participant, factors: Iterable[Factor], language: str
+) -> list[tuple[Factor, UpNext]]:
     components = _sharing_answers([Component(tx, person, factor) for factor in factors])
     with _reading_in(person, language):
         steps = [(each.factor, step) for each in components if (step := tool_named(each.tool).up_next(each))]

@@ -6,7 +6,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from app.db.prepared import Prepared
-from app.intervention import period
+from app.intervention import engagement, period
 from app.intervention.screening import screening
 from app.link_purpose import Purpose
 from app.participants import links
@@ -17,7 +17,13 @@ from app.state import TrialState
 from app.study.protocol import Factor
 
 _VISITOR = Prepared(
-    sa.select(Participant, TrialState, Allocation.arm, screening.LAST_ANSWERED_OR_SKIPPED)
+    sa.select(
+        Participant,
+        TrialState,
+        Allocation.arm,
+        screening.LAST_ANSWERED_OR_SKIPPED,
+        engagement.LAST_IN_A_COMPONENT,
+    )
     .join_from(Participant, Allocation, Allocation.subject_id == Participant.id)
     .join(TrialState, TrialState.id == 1)
     .where(links.opens_digest(Purpose.TOOLBOX, sa.bindparam("digest")))
@@ -33,6 +39,7 @@ class ToolboxState:
     is_open: bool
     week: int
     screening_due: Factor | None
+    last_action: int | None  # changes whenever the person opens or does something in a component
 
 
 def toolbox_for_token(tx: Tx, token: str) -> ToolboxState | None:
@@ -40,7 +47,7 @@ def toolbox_for_token(tx: Tx, token: str) -> ToolboxState | None:
     row = next(iter(_VISITOR.rows(tx.db, digest=links.digest(token))), None)
     if row is None or row[0].has_left:
         return None
-    person, tx.state, condition, last_done = row
+    person, tx.state, condition, last_done, last_action = row
     study = tx.study
     runs, week = period.of_toolbox(study, person), period.week_number(study, person, tx.now)
     exists = period.has_toolbox_by(study, person, condition, tx.now)
@@ -53,4 +60,6 @@ def toolbox_for_token(tx: Tx, token: str) -> ToolboxState | None:
     )
     weekly = next((factor for factor in factors if study.toolbox.content[factor.id].has_weekly_form), None)
     is_due = weekly and is_open and screening.is_due_in_week(study, person, week, last_done)
-    return ToolboxState(person, factors, exists, runs.ends_at, is_open, week, weekly if is_due else None)
+    return ToolboxState(
+        person, factors, exists, runs.ends_at, is_open, week, weekly if is_due else None, last_action
+    )

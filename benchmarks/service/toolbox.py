@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
+from app.intervention import engagement
 from app.intervention.toolbox_state import toolbox_for_token
 from benchmarks.service.bench import SMALL
 from benchmarks.service.figures import ratio
@@ -26,10 +27,23 @@ def measure(bench):
         for turn in turns:  # warms up
             requests_a_second(*turn, 2 * _SECONDS)
         rates = [[requests_a_second(*turn, _SECONDS) for turn in turns] for _ in bench.repeats(5)]
+        changed = [
+            (_after_a_change(trial, web, homes), requests_a_second(*turns[0], _SECONDS)) for _ in rates
+        ]
     menu, plain_menu, inner = ([(rate[turn], rate[0]) for rate in rates] for turn in (1, 2, 3))
     yield ratio("Toolbox menu / bare page", menu, "a second", at_least=0.8)
+    yield ratio("A menu whose suggestions are worked out anew / bare", changed, "a second")
     yield ratio("A menu with nothing to suggest / bare page", plain_menu, "a second")
     yield ratio("A page inside it / bare page", inner, "a second")
+
+
+def _after_a_change(trial, web, homes):
+    """Each person opens a component, and then the menu once."""
+    with trial.service.write() as tx:
+        for path in homes:
+            person = toolbox_for_token(tx, path.rpartition("/")[2]).person
+            engagement.record(tx, person, "any", engagement.VIEWED)
+    return requests_a_second(web.port, homes)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Opens pages over loopback. An HTTP library would take more of the processor than the page does."""
 
 import asyncio
+import math
 import random
 import re
 import time
@@ -32,12 +33,14 @@ def toolbox_paths(service):
         ]
 
 
-def requests_a_second(port, paths, seconds):
+def requests_a_second(port, paths, seconds=None):
+    """Opens the paths in turn for that long, or else each of them once."""
+
     async def visit(turns, until):
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
         count = 0
-        while time.perf_counter() < until:
-            writer.write(f"GET {next(turns)} HTTP/1.1\r\nHost: coach.example\r\n\r\n".encode())
+        while time.perf_counter() < until and (path := next(turns, None)):
+            writer.write(f"GET {path} HTTP/1.1\r\nHost: coach.example\r\n\r\n".encode())
             head = await asyncio.wait_for(reader.readuntil(b"\r\n\r\n"), 60)
             if not head.startswith(b"HTTP/1.1 200"):
                 raise RuntimeError(f"a page answered {head.splitlines()[0].decode()}")
@@ -48,8 +51,10 @@ def requests_a_second(port, paths, seconds):
         return count
 
     async def visit_together():
-        turns, began = cycle(random.sample(paths, len(paths))), time.perf_counter()
-        counts = await asyncio.gather(*(visit(turns, began + seconds) for _ in range(CONNECTIONS)))
+        turns, began = (cycle if seconds else iter)(random.sample(paths, len(paths))), time.perf_counter()
+        counts = await asyncio.gather(
+            *(visit(turns, began + (seconds or math.inf)) for _ in range(CONNECTIONS))
+        )
         return sum(counts) / (time.perf_counter() - began)
 
     return asyncio.run(visit_together())

@@ -39,7 +39,7 @@ def menu_page(visit: ToolboxVisit) -> Response:
     if not toolbox.exists:
         return visit.page("own_page")
     is_tailored = toolbox.is_open and visit.study.protocol.intervention.tailored
-    steps = overview.up_next(visit.tx, visit.person, toolbox.factors, visit.language) if is_tailored else []
+    steps = overview.up_next(visit.tx, toolbox, visit.language) if is_tailored else []
     rows = "".join(_row(visit, factor, step) for factor, step in steps)
     page = _frame(visit, has_rows=bool(rows)).replace(_ROOT, escape(visit.root))
     return HTMLResponse(page.replace(_CLOSES_ON, escape(visit.day(toolbox.closes_at))).replace(_ROWS, rows))

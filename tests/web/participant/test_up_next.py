@@ -5,8 +5,11 @@ from itertools import pairwise
 import pytest
 
 from app.intervention.mindfulness import mindfulness
+from app.questionnaires.models import Mode
+from app.questionnaires.sheets import Sheet
 from app.web.application import create_app
 from tests.support.browser import assert_accessible, phone_page
+from tests.support.databases import record_statements
 from tests.support.processes import served
 from tests.support.toolbox import opt_into_everything, using
 from tests.support.trial import HEALTHY
@@ -110,3 +113,17 @@ def test_the_home_page_and_the_summary_are_accessible_and_light(trial, browser):
             for theme in ("light", "dark"):
                 page.emulate_media(color_scheme=theme)
                 assert_accessible(page)
+
+
+def test_suggestions_are_kept_for_a_reload_and_follow_a_corrected_answer_within_minutes(trial):
+    person = trial.enrol(condition=ONLY_SKILLS, baseline=SMOKER | {"drinks_week": 30})
+    before, statements = up_next(person), record_statements(trial.service.database)
+    link = person.link("c")
+    statements.clear()
+    assert before["skills"][0] in trial.client.get(link).text
+    assert sum(statement.startswith("SELECT") for statement in statements) == 1
+    given_up = "drinks_week" if "alcohol" in before["skills"][0] else "cigarettes_week"
+    with trial.service.write() as tx:
+        Sheet(tx, person.id, "baseline").save({given_up: 0}, mode=Mode.WEB, language="sv")
+    trial.advance(minutes=5)
+    assert {"alcohol" in each["skills"][0] for each in (before, up_next(person))} == {True, False}

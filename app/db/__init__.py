@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from enum import StrEnum
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -58,13 +58,23 @@ class Instant(sa.TypeDecorator[datetime]):
     # These write and read SQLAlchemy's own format for SQLite, several times as fast.
     def bind_processor(self, dialect: sa.Dialect) -> Any:
         if dialect.name == "sqlite":
-            return lambda value: value and _in_utc(value).isoformat(" ", "microseconds")[:-6]
+            return lambda value: value and _as_text(value if value.tzinfo is UTC else _in_utc(value))
         return lambda value: value and _in_utc(value)
 
     def result_processor(self, dialect: sa.Dialect, coltype: object) -> Any:
         if dialect.name == "sqlite":
-            return lambda stored: stored and datetime.fromisoformat(stored).replace(tzinfo=UTC)
+            return _from_text
         return lambda stored: stored and stored.astimezone(UTC)
+
+
+@lru_cache(maxsize=1024)  # the rows of a batch share most of their times
+def _as_text(in_utc: datetime) -> str:
+    return in_utc.isoformat(" ", "microseconds")[:-6]
+
+
+@lru_cache(maxsize=4096)
+def _from_text(stored: str | None) -> datetime | None:
+    return datetime.fromisoformat(stored).replace(tzinfo=UTC) if stored else None
 
 
 def _in_utc(value: datetime) -> datetime:

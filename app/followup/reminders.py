@@ -4,6 +4,7 @@ from datetime import date, datetime, timedelta
 
 from dateutil.relativedelta import relativedelta
 
+from app.db import insert_rows
 from app.followup import calls, text_questions
 from app.followup.answering import STEP, contact_topic, takes_answers
 from app.followup.models import FollowUp
@@ -24,7 +25,8 @@ _LEAST_GAP = timedelta(hours=20)
 def plan_follow_ups(tx: Tx, person: Participant) -> None:
     for wave in tx.study.protocol.waves:
         opens_at, closes_at = _window(tx, person, wave)
-        tx.db.add(FollowUp(participant_id=person.id, wave=wave.id, opens_at=opens_at, closes_at=closes_at))
+        window = {"opens_at": opens_at, "closes_at": closes_at}
+        insert_rows(tx.db, FollowUp, [{"participant_id": person.id, "wave": wave.id, **window}])
         tasks.plan(tx, person, STEP, opens_at, about=wave.id)
 
 

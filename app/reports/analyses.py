@@ -90,10 +90,8 @@ def take(service: Service, completers: int, series: Series = TRIAL) -> None:
             earlier = looks.results_before(tx, completers, series=series)
             departures = _departures(tx, series)
         result = method.look_at(given, seed, None) | departures
-        exhibits, report = (
-            method.exhibits(result),
-            method.report(result, earlier, service.settings.is_rehearsal),
-        )
+        exhibits = method.exhibits(result)
+        report = method.report(result | {"exhibits": exhibits}, earlier, service.settings.is_rehearsal)
         with service.write() as tx:
             look = looks.locked(tx, completers, series)
             if look.finished_at is None:

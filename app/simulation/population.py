@@ -7,6 +7,7 @@ is shared with items that follow the same trait. The item's spread turns it into
 import math
 from bisect import bisect
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from hashlib import blake2b
 from itertools import accumulate
 from random import Random
@@ -92,6 +93,7 @@ class Population:
         return texts[int(abs(behind) * 1000) % len(texts)][language][: item.max_length]
 
 
+@lru_cache(maxsize=1024)  # many items of a form follow the same trait
 def _normal(key: str) -> float:
     bits = int.from_bytes(blake2b(key.encode(), digest_size=6).digest())
     return _NORMAL.inv_cdf((bits + 0.5) / 2**48)

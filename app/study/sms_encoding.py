@@ -24,6 +24,8 @@ _TO_PLAIN = {ord(fancy): plain for plain, group in _PLAIN.items() for fancy in g
 def segments(text: str) -> int:
     """The number of parts that the text is sent and billed as; at least one."""
     if _GSM.issuperset(text):
+        if len(text) <= 160 and _EXTENSION.isdisjoint(text):
+            return 1
         return _parts([2 if char in _EXTENSION else 1 for char in text], alone=160, joined=153)
     return _parts([2 if ord(char) > 0xFFFF else 1 for char in text], alone=70, joined=67)
 

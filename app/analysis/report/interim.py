@@ -87,7 +87,8 @@ def _outcome(report: Report, names: Names, look: Json, outcome: Outcome) -> None
     scale = model_scale(outcome)
     report.subsection(outcome.label)
     if any("median" in row for row in own):
-        report.figure(look_forest(look, outcome.column), f"{outcome.label}. {FOREST_CAPTION}")
+        drawn = look["exhibits"]["forests"][outcome.column] if "exhibits" in look else None
+        report.figure(drawn or look_forest(look, outcome.column), f"{outcome.label}. {FOREST_CAPTION}")
     rows: list[list[object]] = []
     for wave, answers in summary["answers"].items():
         rows.append([f"{names(wave)}: {answers:,} answers from {summary['population']:,} people"])

@@ -19,14 +19,12 @@ from app.inbox.conversations import (
     wrote_urgently,
 )
 from app.messaging import outbox
-from app.messaging.models import STAFF_REPLY, Category, InboundText, Source
+from app.messaging.models import REPLY_IS_DIRECT, STAFF_REPLY, Category, InboundText, Source
 from app.messaging.written_texts import fingerprint, written_text
 from app.participants.models import Participant
 from app.participants.people import lock_person
 from app.participants.staff_text import staff_text
 from app.service import Tx
-
-_DIRECT_REPLY_WINDOW = timedelta(hours=1)  # after this, a reply keeps to the study's texting hours
 
 
 def _lock_sender(tx: Tx, text_id: str) -> tuple[InboundText, Participant | None]:
@@ -99,7 +97,7 @@ def reply(tx: Tx, actor: Actor, text_id: str, written: str, seen: Collection[str
         sa.select(sa.func.max(InboundText.received_at)).where(from_same_sender(text))
     )
     is_urgent = wrote_urgently(tx, text, person)
-    is_direct = is_urgent or tx.now - (last_received or text.received_at) < _DIRECT_REPLY_WINDOW
+    is_direct = is_urgent or tx.now - (last_received or text.received_at) < REPLY_IS_DIRECT
     goes_at = tx.now if is_direct else tx.study.calendar.next_open(tx.study.protocol.texting.hours, tx.now)
     if outbox.enqueue(
         tx,

@@ -28,7 +28,7 @@ class CheckInWatcher:
 
     def __init__(self, cohort: Cohort) -> None:
         study, self._cohort = cohort.study, cohort
-        programmes = (programme_of(study, f.id) for f in study.protocol.factors if f.tool == "programme")
+        programmes = (programme_of(study, f.id) for f in study.protocol.programmes)
         self._is_needed = any(text.ask for programme in programmes for text in programme.texts)
         self._last_id = 0
         self._seen_calls: set[str] = set()

@@ -14,7 +14,7 @@ from app.study.templates import fill, media_in, placeholders
 
 FILE = "wording.toml"
 # As long as the link of a study on a 30-character host name.
-_SAMPLE_LINK = "https://" + "x" * 30 + "/c/" + "x" * 22
+SAMPLE_LINK = "https://" + "x" * 30 + "/c/" + "x" * 22
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -116,7 +116,7 @@ def check_sms(reader: Reader, file: str, place: str, text: Text, allowed: set[st
     """The text with a word processor's punctuation made plain; complains if it is still too long."""
     text = {language: plain_punctuation(source) for language, source in text.items()}
     if check_placeholders(reader, file, place, text, allowed | ALWAYS_KNOWN):
-        samples = dict.fromkeys(allowed | ALWAYS_KNOWN, "x" * 8) | {"link": _SAMPLE_LINK}
+        samples = dict.fromkeys(allowed | ALWAYS_KNOWN, "x" * 8) | {"link": SAMPLE_LINK}
         for language, source in text.items():
             if (count := segments(sample := fill(source, **samples))) > most:
                 odd = outside_gsm(sample)

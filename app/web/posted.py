@@ -10,7 +10,7 @@ from starlette.datastructures import ImmutableMultiDict
 Fields = ImmutableMultiDict[str, str]
 
 
-async def _fields(request: Request) -> Fields:
+async def read_fields(request: Request) -> Fields:
     async with request.form() as form:
         return Fields([(name, value) for name, value in form.multi_items() if isinstance(value, str)])
 
@@ -25,4 +25,4 @@ def joined(posted: Mapping[str, str]) -> dict[str, str]:
     return {name: "\n".join(texts) for name, texts in values.items()}
 
 
-Posted = Annotated[Fields, Depends(_fields)]
+Posted = Annotated[Fields, Depends(read_fields)]

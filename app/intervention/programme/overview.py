@@ -7,8 +7,7 @@ from app.study.fields import WEEKDAYS, Text
 from app.study.messages import ALWAYS_KNOWN
 from app.study.sms_encoding import segments
 from app.study.templates import fill, placeholders
-
-_SAMPLE_LINK = "https://" + "x" * 30 + "/c/" + "x" * 22
+from app.study.wording import SAMPLE_LINK
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def options_of(programme: Programme, text: ProgrammeText) -> list[ProgrammeText]
 def segments_of(wording: Text) -> int:
     """Counts with a link of usual length, and eight letters for any other placeholder."""
     names = ALWAYS_KNOWN.union(*map(placeholders, wording.values()))
-    samples = dict.fromkeys(names, "x" * 8) | {"link": _SAMPLE_LINK}
+    samples = dict.fromkeys(names, "x" * 8) | {"link": SAMPLE_LINK}
     return max(segments(fill(source, **samples)) for source in wording.values())
 
 

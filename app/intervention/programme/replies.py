@@ -34,7 +34,7 @@ class Asked:
 
 
 def takes_replies(tx: Tx, person: Participant) -> bool:
-    has_programmes = any(factor.tool == "programme" for factor in tx.study.protocol.factors)
+    has_programmes = bool(tx.study.protocol.programmes)
     if not has_programmes or person.randomised_at is None or tx.is_frozen:
         return False
     request = tx.db.get(ConsentRequest, person.id)

@@ -78,7 +78,7 @@ def _from_today(timetable: Timetable, date_id: str, now: datetime) -> Iterable[S
 
 def replan_everyone(tx: Tx) -> None:
     """After an amendment, a text may fall before the one that each task waits for."""
-    if any(factor.tool == "programme" for factor in tx.study.protocol.factors):
+    if tx.study.protocol.programmes:
         for person in tx.db.scalars(locking(Participant.randomised_at.is_not(None))).all():
             replan(tx, person)
 

@@ -15,7 +15,7 @@ from app.web.participant import toolbox
 from app.web.participant.tools.pages import Pages
 from app.web.participant.view import link_router
 from app.web.participant.visits import ToolVisit, in_toolbox, no_such_page
-from app.web.posted import Fields, Posted
+from app.web.posted import Fields, Posted, read_fields
 
 router = link_router(Purpose.TOOLBOX)
 
@@ -31,8 +31,7 @@ def _pages_of(component: Component) -> Pages:
 
 async def _fields_if_readable(request: Request) -> Fields | None:
     try:
-        async with request.form() as form:
-            return Fields([(name, value) for name, value in form.multi_items() if isinstance(value, str)])
+        return await read_fields(request)
     except (HTTPException, ValueError):
         return None
 

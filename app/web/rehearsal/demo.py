@@ -70,8 +70,8 @@ def show(request: Request, service: TheService, phone: str = "") -> Response:
     _move(request)
     link = re.compile(re.escape(service.settings.public_url) + rf"({LINK_PREFIX_PATTERN}\S*\w)")
     with service.read() as tx:
-        person, factors = find_by_phone(tx, phone), tx.study.protocol.factors
-        programmes = [programme_of(tx.study, each.id) for each in factors if each.tool == "programme"]
+        person = find_by_phone(tx, phone)
+        programmes = [programme_of(tx.study, each.id) for each in tx.study.protocol.programmes]
         return render(
             "rehearsal/demo.html",
             study=tx.study,

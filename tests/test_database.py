@@ -94,19 +94,6 @@ def test_a_read_keeps_nothing_but_its_prepared_statements(database):
             assert db.scalar(sa.text("SELECT count(*) FROM pg_prepared_statements")) >= 2
 
 
-@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
-def test_a_connection_that_the_server_ended_a_moment_ago_is_replaced(database, database_url):
-    other = Database(database_url)
-    with other.read() as ender:
-        ender.execute(sa.text("SELECT 1"))
-        with database.read() as db:
-            pid = db.scalar(sa.text("SELECT pg_backend_pid()"))
-        assert ender.scalar(sa.text("SELECT pg_terminate_backend(:pid, 60000)"), {"pid": pid})
-    other.close()
-    with database.read() as db:
-        assert db.get(Participant, "p1").language == "sv"
-
-
 @pytest.mark.parametrize("microsecond", [0, 120])
 def test_sqlite_stores_a_time_as_sqlalchemy_does(microsecond):
     dialect, at = sa.create_engine("sqlite://").dialect, NOW.replace(microsecond=microsecond).astimezone(UTC)

@@ -204,6 +204,7 @@ class Database:
             pool_size=10,
             max_overflow=10,
             pool_timeout=1,
+            pool_pre_ping=not self.is_sqlite,
         )
         self._writer = self._snapshot = self.engine
         self._writers = WriteTurns()
@@ -216,10 +217,9 @@ class Database:
             sa.event.listen(self.engine, "begin", _begin_sqlite)
             self._writer = self.engine.execution_options(writes=True)
         else:
-            from app.db.postgres import WatchedServer, check_alive  # a trial on SQLite need not load psycopg
+            from app.db.postgres import WatchedServer  # a trial on SQLite need not load psycopg
 
             sa.event.listen(self.engine, "do_connect", WatchedServer().connect)
-            sa.event.listen(self.engine, "checkout", partial(check_alive, self.engine.dialect))
             self._snapshot = self.engine.execution_options(isolation_level="REPEATABLE READ")
 
     @contextmanager

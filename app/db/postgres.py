@@ -13,13 +13,11 @@ from math import inf
 from typing import Any
 
 import psycopg
-import sqlalchemy as sa
 from psycopg import generators
 from psycopg.pq import TransactionStatus
 
 SILENCE_SECONDS = 2.0  # before the server is asked, and between two questions
 _REST_SECONDS = 1.0  # after a timeout, so that one request does not wait for two
-_TRUSTED_SECONDS = 0.5
 # The URL may set others. The keepalives end a connection whose other end has vanished, as in a failover.
 DEFAULTS = {"connect_timeout": 4, "keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3}
 # A backend is idle before it sends its answer, and only afterwards shows that it waits. It may hang between.
@@ -35,12 +33,9 @@ Steps = Generator[Any, Any, Any]
 class _Connection(psycopg.Connection[Any]):
     # Takes the backend's process id and the start of the silence.
     is_lost: Callable[[int, float], bool] | None = None
-    answered_at = -inf
 
     def wait(self, gen: Steps, *args: Any, **options: Any) -> Any:
-        answer = super().wait(self._watched(gen), *args, **options)
-        self.answered_at = time.monotonic()
-        return answer
+        return super().wait(self._watched(gen), *args, **options)
 
     def rollback(self) -> None:
         """Keeps the prepared statements, which psycopg would discard at the end of every read."""
@@ -69,18 +64,6 @@ class _Connection(psycopg.Connection[Any]):
             return end.value
 
 
-def check_alive(dialect: sa.Dialect, connection: _Connection, _record: object, _proxy: object) -> None:
-    """Makes the pool replace a dead connection. One that has just answered is spared the round trip."""
-    try:
-        if time.monotonic() - connection.answered_at > _TRUSTED_SECONDS:
-            dialect.do_ping(connection)  # type: ignore[arg-type]
-        else:  # A server that has closed it has sent an error first, so it takes two reads to see that.
-            connection.pgconn.consume_input()
-            connection.pgconn.consume_input()
-    except psycopg.Error as error:
-        raise sa.exc.InvalidatePoolError from error
-
-
 class WatchedServer:
     """Opens connections that fail when the server stops answering."""
 
@@ -103,7 +86,7 @@ class WatchedServer:
         else:
             raise psycopg.OperationalError(_NO_ANSWER)
         # Only what `Prepared` asks for. A plan that is kept suits a lookup by key, and may not suit a report.
-        connection.prepare_threshold, connection.answered_at = sys.maxsize, time.monotonic()
+        connection.prepare_threshold = sys.maxsize
         connection.is_lost = partial(self._is_lost, open_one, float(options["connect_timeout"]))
         return connection
 

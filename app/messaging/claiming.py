@@ -26,6 +26,7 @@ from app.messaging.models import (
     Outcome,
     Status,
 )
+from app.messaging.queue_heads import heads
 from app.messaging.rate_limit import LEAVE_WITHIN, RateLimit
 from app.participants import links
 from app.participants.links import PersonalLink
@@ -42,17 +43,7 @@ _WAIT_FOR_HANDLING = timedelta(seconds=5)
 AHEAD = 0.1
 _PAGE_OF_UNSENDABLE = 200
 
-# One index seek for each priority, however many texts wait.
-_EARLIEST = Prepared(
-    sa.select(
-        *(
-            sa.select(sa.func.min(Message.not_before))
-            .filter_by(status=sa.bindparam("status"), priority=priority)
-            .scalar_subquery()
-            for priority in sorted(set(PRIORITY.values()))
-        )
-    )
-)
+_EARLIEST = Prepared(sa.select(*heads(Message.status == sa.bindparam("status"))))
 _IS_SAFETY = Message.priority == PRIORITY[Category.SAFETY]
 _EARLIEST_SAFETY = sa.select(sa.func.min(Message.not_before)).where(
     Message.status == Status.QUEUED, _IS_SAFETY
@@ -61,6 +52,11 @@ _UNHANDLED = Prepared(
     sa.select(InboundText.sender).where(
         InboundText.outcome == Outcome.PENDING, InboundText.received_at > sa.bindparam("since")
     )
+)
+# Its statistics are from before the burst, so PostgreSQL would expect a few texts and sort the whole queue.
+# A sort that it cannot avoid then looks costly enough to be compiled.
+_IN_INDEX_ORDER = Prepared(
+    sa.select(*(sa.func.set_config(name, "off", sa.true()) for name in ("enable_sort", "jit")))
 )
 _MARK = Prepared(
     sa.update(Message)
@@ -143,6 +139,8 @@ def claim(tx: Tx, budget: RateLimit, room: int, *, is_limited: bool, waits_for_s
     values = {"busy": list(busy), **stop_check.cleared(tx, waits_for_stops=waits_for_stops)}
     # Whoever has sent a text that is not yet handled may have said stop.
     unheard = set(_UNHANDLED.column(tx.db, since=tx.now - stop_check.LONGEST_WAIT))
+    if tx.db.get_bind().dialect.name == "postgresql":
+        _IN_INDEX_ORDER.rows(tx.db)
     personal = []
     for limit in (room, _PAGE_OF_UNSENDABLE):
         rows, marks = query.rows(tx.db, limit=limit, **values), []

@@ -11,7 +11,8 @@ import sqlalchemy as sa
 
 from app.db import insert_new
 from app.db.prepared import Prepared
-from app.messaging.models import PRIORITY, REPLY_IS_DIRECT, Category, Message, Status, StopCheck
+from app.messaging.models import REPLY_IS_DIRECT, Category, Message, Status, StopCheck
+from app.messaging.queue_heads import heads
 from app.service import Tx
 
 LONGEST_WAIT = timedelta(minutes=30)  # for a list that cannot be read
@@ -27,13 +28,11 @@ _IS_DIRECT = Message.category.in_((Category.REPLY, Category.FAREWELL)) & (
 MAY_LEAVE = (
     (Message.category == Category.SAFETY) | _IS_DIRECT | (Message.not_before <= sa.bindparam("read_at"))
 )
-# Naming the priorities lets the index skip the texts that are not due.
-_DUE = sa.exists().where(
-    Message.status == Status.QUEUED,
-    Message.priority.in_(sorted(set(PRIORITY.values()))),
-    Message.not_before <= sa.bindparam("now"),
+_DUE = (Message.status == Status.QUEUED, Message.not_before <= sa.bindparam("now"))
+_ANY_MAY_LEAVE, _ANY_WAITS = (
+    Prepared(sa.select(sa.func.coalesce(*heads(*_DUE, each)).is_not(None)))
+    for each in (MAY_LEAVE, ~MAY_LEAVE)
 )
-_ANY_MAY_LEAVE, _ANY_WAITS = (Prepared(sa.select(_DUE.where(each))) for each in (MAY_LEAVE, ~MAY_LEAVE))
 _CHECK = Prepared(sa.select(StopCheck.__table__).filter_by(id=1))
 
 

@@ -17,12 +17,13 @@ def main():
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"{', '.join(ROWS)}; all if left out")
     parser.add_argument("--database", choices=DATABASES, help="both if left out")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check the benchmark itself")
+    parser.add_argument("--once", action="store_true", help="full sizes, without repeats")
     asked = parser.parse_args()
     if unknown := set(asked.rows) - set(ROWS):
         parser.error(f"no such row: {', '.join(sorted(unknown))}; choose from {', '.join(ROWS)}")
     short = 0
     for database in [asked.database] if asked.database else DATABASES:
-        with Bench(database, quick=asked.quick) as bench:
+        with Bench(database, quick=asked.quick, once=asked.once) as bench:
             for row in asked.rows or ROWS:
                 print(f"{database}: {row} (load {os.getloadavg()[0]:.1f})", flush=True)
                 began = time.monotonic()

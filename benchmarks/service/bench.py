@@ -47,9 +47,9 @@ class LiveTrial:
 class Bench(ExitStack):
     """Everything on one kind of database. `quick` shrinks the work, to check the benchmark itself."""
 
-    def __init__(self, database, *, quick):
+    def __init__(self, database, *, quick, once=False):
         super().__init__()
-        self.database, self.quick = database, quick
+        self.database, self.quick, self._once = database, quick, once
         self.large = 2_500 if quick else 100_000
         # The largest has a thinner history, except for its first `whole` people.
         self.largest = 10 * self.large if database == "postgresql" else self.large
@@ -64,7 +64,7 @@ class Bench(ExitStack):
         return self
 
     def repeats(self, count):
-        return range(1 if self.quick else count)
+        return range(1 if self.quick or self._once else count)
 
     def new_database(self):
         return self._server.new_database() if self._server else f"sqlite:///{self.folder}/{random_id('d')}.db"

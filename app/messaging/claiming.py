@@ -139,7 +139,8 @@ def claim(tx: Tx, budget: RateLimit, room: int, *, is_limited: bool, waits_for_s
     values = {"busy": list(busy), **stop_check.cleared(tx, waits_for_stops=waits_for_stops)}
     # Whoever has sent a text that is not yet handled may have said stop.
     unheard = set(_UNHANDLED.column(tx.db, since=tx.now - stop_check.LONGEST_WAIT))
-    if tx.db.get_bind().dialect.name == "postgresql":
+    # The setting lasts until the commit, and a simulation's transaction goes on to other work.
+    if is_limited and tx.db.get_bind().dialect.name == "postgresql":
         _IN_INDEX_ORDER.rows(tx.db)
     personal = []
     for limit in (room, _PAGE_OF_UNSENDABLE):

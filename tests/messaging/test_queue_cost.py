@@ -19,7 +19,7 @@ STEPS = {
     "next text": next_sending,
     "may any leave": stop_check.may_any_leave,
     "next read of the list": stop_check.next_read,
-    "claim": lambda tx: claim(tx, RateLimit(tx), 5, is_limited=False, waits_for_stops=True),
+    "claim": lambda tx: claim(tx, RateLimit(tx), 5, is_limited=True, waits_for_stops=True),
 }
 
 

@@ -98,7 +98,7 @@ class Relevance:
         return False
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=384)  # about 15 KB each
 def _memory_of(_study: Study, _participant_id: str, _fingerprint: int) -> dict[Hashable, Any]:
     return {}
 

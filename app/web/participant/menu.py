@@ -16,7 +16,7 @@ from app.web.participant.visits import ToolboxVisit
 # These markers replace the personal parts of the page, so that the cache holds nothing personal.
 _ROOT, _CLOSES_ON, _ROWS = "\0root\0", "\0day\0", "\0rows\0"
 # The cache holds at most one page for each language, condition, week and greeting.
-_rendered: WeakKeyDictionary[Study, dict[Hashable, str]] = WeakKeyDictionary()
+_rendered: WeakKeyDictionary[Study, dict[Hashable, bytes]] = WeakKeyDictionary()
 # The wording of the greeting, by the share of the toolbox's time that has passed.
 _LEADS = {0.85: "home.lead_last", 0.55: "home.lead_late", 0.3: "home.lead_middle", 0.1: "home.lead_early"}
 
@@ -77,5 +77,5 @@ def _row(visit: ToolboxVisit, factor: Factor, step: UpNext) -> str:
 def _cached(visit: ToolboxVisit, variant: Hashable, render: Callable[[], str]) -> str:
     known = _rendered.setdefault(visit.study, {})
     if (key := (visit.language, variant)) not in known:
-        known[key] = render()
-    return known[key]
+        known[key] = render().encode()  # A string with one dash takes two bytes for every letter.
+    return known[key].decode()

@@ -53,7 +53,7 @@ def up_next(tx: Tx, toolbox: ToolboxState, language: str) -> list[tuple[Factor, 
     return list(kept)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2048)
 def _kept_lines(_study: Study, _who: Hashable, _when: Hashable) -> list[tuple[Factor, UpNext]]:
     return []
 

@@ -10,12 +10,13 @@ from phonenumbers import PhoneNumberType
 
 # Texts to other kinds of number, premium-rate above all, can cost the study money.
 _PERSONAL = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE, PhoneNumberType.FIXED_LINE)
-_LONGEST = 200  # anything near this long is refused
+_LONGEST_CACHED = 200
 
 
 def personal_number(written: str, countries: Sequence[str]) -> str | None:
     """The number in E.164, or None unless it is a person's number in one of the countries."""
-    return _read(written[:_LONGEST], tuple(countries))
+    read = _read if len(written) <= _LONGEST_CACHED else _read.__wrapped__
+    return read(written, tuple(countries))
 
 
 @lru_cache(maxsize=4096)  # each text asks, on its way in and out

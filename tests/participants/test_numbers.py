@@ -23,3 +23,9 @@ def test_any_sender_is_refused_or_has_one_spelling(written):
     assert number is None or (
         re.fullmatch(r"\+46\d{6,12}", number) and personal_number(number, ["SE"]) == number
     )
+
+
+def test_all_of_a_long_text_is_read():
+    padded = "+46701740605" + "\u202c" * 300
+    assert personal_number(padded, ["SE"]) == "+46701740605"
+    assert personal_number(padded + "abc", ["SE"]) is None

@@ -7,6 +7,12 @@ def real_now() -> datetime:
     return datetime.now(UTC)
 
 
+def in_utc(value: datetime) -> datetime:
+    if value.tzinfo is None:
+        raise ValueError("a time without a zone cannot be stored")
+    return value.astimezone(UTC)
+
+
 class Clock:
     def now(self) -> datetime:
         return real_now()

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from sqlalchemy.orm import DeclarativeBase, MappedColumn, Session, mapped_column
 from sqlalchemy.orm.attributes import instance_state
 
+from app.clock import in_utc
 from app.db.prepared import Prepared, Values, translated
 from app.db.waits import BoundedCall, RetryingPool, WriteTurns, short_lock_waits
 
@@ -53,13 +54,13 @@ class Instant(sa.TypeDecorator[datetime]):
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
-        return value and _in_utc(value)
+        return value and in_utc(value)
 
     # These write and read SQLAlchemy's own format for SQLite, several times as fast.
     def bind_processor(self, dialect: sa.Dialect) -> Any:
         if dialect.name == "sqlite":
-            return lambda value: value and _as_text(value if value.tzinfo is UTC else _in_utc(value))
-        return lambda value: value and _in_utc(value)
+            return lambda value: value and _as_text(value if value.tzinfo is UTC else in_utc(value))
+        return lambda value: value and in_utc(value)
 
     def result_processor(self, dialect: sa.Dialect, coltype: object) -> Any:
         if dialect.name == "sqlite":
@@ -68,19 +69,13 @@ class Instant(sa.TypeDecorator[datetime]):
 
 
 @lru_cache(maxsize=1024)  # the rows of a batch share most of their times
-def _as_text(in_utc: datetime) -> str:
-    return in_utc.isoformat(" ", "microseconds")[:-6]
+def _as_text(at: datetime) -> str:
+    return at.isoformat(" ", "microseconds")[:-6]
 
 
 @lru_cache(maxsize=4096)
 def _from_text(stored: str | None) -> datetime | None:
     return datetime.fromisoformat(stored).replace(tzinfo=UTC) if stored else None
-
-
-def _in_utc(value: datetime) -> datetime:
-    if value.tzinfo is None:
-        raise ValueError("a time without a zone cannot be stored")
-    return value.astimezone(UTC)
 
 
 class Base(DeclarativeBase):

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any, cast
 
 import sqlalchemy as sa
@@ -11,18 +10,14 @@ from sqlalchemy.sql import visitors
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
-
-def _with_zone(value: datetime) -> str:
-    if value.tzinfo is None:
-        raise ValueError("a time without a zone cannot be stored")
-    return value.isoformat()
+from app.clock import in_utc
 
 
 class _List(sa.TypeDecorator[Sequence[Any]]):
     impl, cache_ok = sa.Text, True
 
     def process_bind_param(self, value: Sequence[Any] | None, dialect: sa.Dialect) -> str:
-        return json.dumps(value, default=_with_zone)
+        return json.dumps(value, default=lambda at: in_utc(at).isoformat())
 
 
 class _Among(FunctionElement[bool]):

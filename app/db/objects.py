@@ -40,7 +40,7 @@ class Objects:
                 found = mapper.class_manager.new_instance()
                 vars(found).update(values)
                 state = instance_state(found)
-                state.key, state.session_id = key, db.hash_key  # `Session.add` would cost five times as much
+                state.key, state.session_id = key, db.hash_key  # cheaper than `Session.add`
                 db.identity_map.add(state)
             elif self._refreshes:
                 for name, value in values:

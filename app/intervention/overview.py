@@ -21,9 +21,7 @@ _KEPT_SECONDS = 300  # It divides every zone's offset, so that no line outlives 
 @contextmanager
 def _reading_in(person: Participant, language: str) -> Iterator[None]:
     """Tools write in the person's language. A page can be read in another, which must not be saved."""
-    if (usual := person.language) == language:
-        yield
-        return
+    usual = person.language
     set_committed_value(person, "language", language)
     try:
         yield

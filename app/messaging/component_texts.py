@@ -69,6 +69,5 @@ def newest_id(tx: Tx, person: Participant, topic: str) -> int | None:
 def kinds_used_and_dropped(tx: Tx, person: Participant, component: str) -> tuple[set[str], list[str]]:
     """Returns the kinds that were sent or are waiting, and the kind of each text that was dropped unsent."""
     rows = _KINDS.rows(tx.db, person=person.id, of=component)
-    return {kind for kind, was_dropped in rows if not was_dropped}, [
-        kind for kind, was_dropped in rows if was_dropped
-    ]
+    used = {kind for kind, was_dropped in rows if not was_dropped}
+    return used, [kind for kind, was_dropped in rows if was_dropped]

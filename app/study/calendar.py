@@ -29,7 +29,7 @@ class Calendar:
         return instant.astimezone(self.zone)
 
     def day(self, instant: datetime) -> date:
-        return instant.astimezone(self.zone).date()
+        return self.local(instant).date()
 
     def at(self, day: date, wall_time: time) -> datetime:
         """A time that spring skips comes an hour later; one that autumn repeats is its first."""
